@@ -1,0 +1,44 @@
+# Finds every required library, and names all the missing Debian packages in one message.
+set(missing_packages "")
+
+macro(scatterloc_require debian_package name)
+  find_package(${name} QUIET ${ARGN})
+  if(NOT ${name}_FOUND)
+    list(APPEND missing_packages ${debian_package})
+  endif()
+endmacro()
+
+macro(scatterloc_require_found debian_package variable)
+  if(NOT ${variable})
+    list(APPEND missing_packages ${debian_package})
+  endif()
+endmacro()
+
+find_package(Threads REQUIRED)
+scatterloc_require(libeigen3-dev Eigen3 NO_MODULE)
+scatterloc_require(libhwy-dev hwy)
+scatterloc_require(libtbb-dev TBB)
+scatterloc_require(libfmt-dev fmt)
+scatterloc_require(libcli11-dev CLI11)
+scatterloc_require(libtomlplusplus-dev tomlplusplus)
+scatterloc_require(libsqlite3-dev SQLite3)
+
+find_path(RANDOM123_INCLUDE_DIR Random123/philox.h)
+scatterloc_require_found(librandom123-dev RANDOM123_INCLUDE_DIR)
+find_library(MATIO_LIBRARY matio)
+scatterloc_require_found(libmatio-dev MATIO_LIBRARY)
+
+if(SCATTERLOC_TESTS)
+  scatterloc_require(libgtest-dev GTest)
+  find_library(RAPIDCHECK_LIBRARY rapidcheck)
+  scatterloc_require_found(librapidcheck-dev RAPIDCHECK_LIBRARY)
+endif()
+if(SCATTERLOC_BENCHMARKS)
+  scatterloc_require(libbenchmark-dev benchmark)
+endif()
+
+if(missing_packages)
+  list(JOIN missing_packages " " missing_packages)
+  message(FATAL_ERROR "Some system packages are missing. On Debian or Ubuntu, install them with\n"
+                      "  sudo apt-get install ${missing_packages}\n")
+endif()

@@ -1,0 +1,18 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernels/common/decomposition.hpp"
+#include "kernels/cpu/synthesis.hpp"
+
+namespace scatterloc {
+
+/// The phase step of each column of a row-major factor with `rank` columns, from the shift
+/// invariance of that column alone. A factor of one row gives 0.
+std::vector<double> column_frequencies(std::span<const Complex> factor, int rank);
+
+/// One path for each CP component. Going by column keeps the five modes paired.
+std::vector<cpu::PathTerm> column_esprit(const Decomposition& decomposition);
+
+}  // namespace scatterloc

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "host/scene/scene.hpp"
+#include "kernels/common/backend.hpp"
+
+namespace scatterloc {
+
+/// The Cramer-Rao bound on the position error, in metres, with all known but the scene's scale.
+/// It is a floor for any unbiased estimator, and no estimator itself: it reads the truth.
+double position_bound_m(const Scene& scene, const TrialTruth& truth);
+
+}  // namespace scatterloc

@@ -1,0 +1,79 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "host/scene/geometry.hpp"
+
+namespace scatterloc {
+
+/// The names are written to files: add to them, never rename.
+enum class FixStatus {
+  ok,
+  no_signal,       // nothing above the noise
+  too_few_paths,   // fewer usable paths than the unknowns need
+  no_direct_path,  // the selection needs one
+  degenerate,      // the paths leave the position free in some direction
+  ambiguous,       // two positions fit about equally
+  inconsistent,    // no position fits the paths
+  line_array,      // an axis of length one leaves a direction or the delay unobserved
+};
+
+std::string_view to_string(FixStatus status);
+
+enum class PathRole { direct, single_bounce, unexplained };
+
+struct MappedPath {
+  Ray ray;  // as measured, so before any clock or heading correction; the gain is physical
+  PathRole role = PathRole::unexplained;
+  std::optional<Vector3> point;  // its scatter point
+  int surface = -1;              // index into Fix::surfaces, or -1
+};
+
+/// Length in metres, then departure azimuth and zenith and arrival azimuth and zenith in radians.
+using RayCoordinates = std::array<double, 5>;
+
+struct RayStatistics {
+  RayCoordinates mean{};
+  RayCoordinates spread{};  // standard deviation
+};
+
+struct PointStatistics {
+  Vector3 center = Vector3::Zero();
+  Vector3 spread = Vector3::Zero();  // standard deviation along x, y and z
+};
+
+struct PlaneEstimate {
+  Vector3 normal = Vector3::UnitZ();  // unit, toward the transmitter
+  double offset_m = 0;                // the plane is normal . x = offset_m
+  std::array<double, 2> extent_m{};   // along the axes of Surface::size_m
+};
+
+/// A cluster of paths, taken to come from one surface.
+struct SurfaceEstimate {
+  int path_count = 0;
+  RayStatistics rays;                     // corrected for the estimated clock and heading
+  std::optional<PointStatistics> points;  // absent without a position
+  std::optional<PlaneEstimate> plane;
+};
+
+/// What an estimator makes of one link.
+struct Fix {
+  FixStatus status = FixStatus::too_few_paths;
+  Vector3 position = Vector3::Zero();  // only if the status is ok
+  std::optional<double> sigma_m;       // predicted RMS error
+  int paths_used = 0;
+  double clock_offset_m = 0;  // included in every measured length
+  double heading_rad = 0;     // to be added to every measured arrival azimuth
+  std::vector<MappedPath> paths;
+  std::vector<SurfaceEstimate> surfaces;
+
+  bool ok() const { return status == FixStatus::ok; }
+};
+
+/// `ray` as a receiver with a true clock and compass would have measured it.
+Ray corrected(const Ray& ray, double clock_offset_m, double heading_rad);
+
+}  // namespace scatterloc

@@ -1,0 +1,7 @@
+scatterloc_add_layer(common fmt::fmt TBB::tbb)
+target_include_directories(scatterloc_common SYSTEM PUBLIC "${RANDOM123_INCLUDE_DIR}")
+
+scatterloc_add_layer(cpu scatterloc_common Eigen3::Eigen hwy::hwy)
+# Three builds of each kernel: AVX-512, AVX2 and the compiler's baseline.
+target_compile_definitions(scatterloc_cpu PUBLIC
+  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_BASELINE_TARGETS|HWY_EMU128|HWY_SCALAR))")

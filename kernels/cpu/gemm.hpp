@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+
+#include "kernels/common/tensor.hpp"
+
+namespace scatterloc::cpu {
+
+/// The left operand of a product. Its entries are broadcast one by one, so any strides, and
+/// with them a transpose, cost nothing.
+struct StridedMatrix {
+  const Complex* data;
+  std::ptrdiff_t row_stride;
+  std::ptrdiff_t column_stride = 1;
+};
+
+/// A row-major matrix whose rows start `stride` entries apart.
+template <typename T>
+struct RowMajor {
+  T* data;
+  std::ptrdiff_t stride;
+};
+
+struct ProductSize {
+  int rows, columns, depth;
+};
+
+struct ProductForm {
+  bool conjugate_a = false;
+  bool conjugate_b = false;
+  bool accumulate = false;  // add to C
+};
+
+/// C (rows by columns) = A (rows by depth) * B (depth by columns), for any sizes. It is fastest
+/// when `columns` is a multiple of complex_lanes().
+void multiply(ProductSize size, StridedMatrix a, RowMajor<const Complex> b, RowMajor<Complex> c,
+              ProductForm form = {});
+
+/// Complex numbers in one vector of the instruction set in use.
+int complex_lanes();
+
+}  // namespace scatterloc::cpu

@@ -1,0 +1,32 @@
+include(GoogleTest)
+
+file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
+add_library(test_support STATIC ${support_sources})
+target_link_libraries(test_support PUBLIC scatterloc_scene scatterloc_cpu GTest::gtest_main
+                                          "${RAPIDCHECK_LIBRARY}")
+set_source_files_properties(support/folders.cpp PROPERTIES COMPILE_DEFINITIONS
+  "SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")
+
+# One test program for a folder, named after it: host/scene becomes scene_tests.
+function(scatterloc_add_tests folder)
+  get_filename_component(name "${folder}" NAME)
+  file(GLOB sources CONFIGURE_DEPENDS "${folder}/*.cpp")
+  if(NOT sources)
+    return()
+  endif()
+  add_executable(${name}_tests ${sources})
+  target_link_libraries(${name}_tests PRIVATE test_support ${ARGN})
+  target_compile_options(${name}_tests PRIVATE -O1)
+  gtest_discover_tests(${name}_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       PROPERTIES ENVIRONMENT "RC_PARAMS=seed=1" TIMEOUT 600)
+endfunction()
+
+scatterloc_add_tests(kernels/common)
+
+scatterloc_add_tests(kernels/cpu)
+
+scatterloc_add_tests(host/scene)
+
+scatterloc_add_tests(host/estimate scatterloc_estimate)
+
+scatterloc_add_tests(host/locate scatterloc_locate)
