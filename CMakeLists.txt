@@ -13,6 +13,7 @@ list(APPEND CMAKE_MODULE_PATH "${PROJECT_SOURCE_DIR}/cmake")
 include(CompilerSettings)
 include(Dependencies)
 include(Layers)
+include(Cuda)
 
 add_subdirectory(kernels)
 add_subdirectory(host)
