@@ -1,0 +1,33 @@
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "host/locate/fix.hpp"
+
+namespace scatterloc {
+
+/// The report.html of `estimate` and `locate`. Links come one at a time, from one thread. The
+/// counts cover them all, and the maps an even sample, so the page stays near a megabyte at most.
+class MapReport {
+ public:
+  /// `source` names the input, and `settings` is shown as it is: the options or configuration.
+  MapReport(std::string source, std::string settings);
+  ~MapReport();
+
+  void add(std::string_view link, const Vector3& tx, const Fix& fix,
+           const std::optional<Vector3>& true_position = std::nullopt);
+
+  /// Writes `folder`/report.html. It does not throw: what went wrong is returned as a warning.
+  std::optional<std::string> write(const std::filesystem::path& folder) const;
+
+ private:
+  struct Contents;
+  std::unique_ptr<Contents> contents_;
+};
+
+}  // namespace scatterloc
