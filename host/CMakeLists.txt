@@ -4,4 +4,19 @@ scatterloc_add_layer(estimate scatterloc_scene scatterloc_cpu)
 
 scatterloc_add_layer(locate scatterloc_estimate)
 
-scatterloc_add_layer(report scatterloc_locate)
+scatterloc_add_layer(sweep scatterloc_locate SQLite::SQLite3 Threads::Threads ${CMAKE_DL_LIBS})
+set_source_files_properties(sweep/version.cpp PROPERTIES COMPILE_DEFINITIONS
+  "SCATTERLOC_VERSION=\"${PROJECT_VERSION}\";SCATTERLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
+
+scatterloc_add_layer(io scatterloc_sweep)
+target_link_libraries(scatterloc_io PRIVATE tomlplusplus::tomlplusplus)
+
+scatterloc_add_layer(report scatterloc_io)
+
+scatterloc_add_layer(cli scatterloc_report)
+target_link_libraries(scatterloc_cli PRIVATE CLI11::CLI11)
+# The parser runs once, and optimising it would take longer than any other file.
+set_source_files_properties(cli/command_line.cpp PROPERTIES COMPILE_OPTIONS -O0)
+
+add_executable(scatterloc cli/main.cpp)
+target_link_libraries(scatterloc PRIVATE scatterloc_cli)
