@@ -1,0 +1,25 @@
+#include "host/io/matio_handles.hpp"
+
+#include <mutex>
+#include <utility>
+
+namespace scatterloc {
+namespace {
+
+thread_local std::string first_fault;
+
+void record_fault(int level, char* message) {
+  if (level <= (MATIO_LOG_LEVEL_CRITICAL) && first_fault.empty()) {
+    first_fault = message;
+  }
+}
+
+}  // namespace
+
+std::string take_matio_fault() {
+  static std::once_flag installed;
+  std::call_once(installed, [] { Mat_LogInitFunc("scatterloc", record_fault); });
+  return std::exchange(first_fault, {});
+}
+
+}  // namespace scatterloc
