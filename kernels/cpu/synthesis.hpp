@@ -27,4 +27,7 @@ void add_scaled(std::span<const Complex> x, float weight, std::span<const Comple
 /// The sum of squared magnitudes, accumulated in double.
 double energy(std::span<const Complex> values);
 
+/// The index of the first entry of largest magnitude.
+std::size_t strongest_entry(std::span<const Complex> values);
+
 }  // namespace scatterloc::cpu

@@ -1,0 +1,128 @@
+#include "host/scene/channel.hpp"
+
+#include <fmt/format.h>
+
+#include <cmath>
+
+#include "host/scene/surface_model.hpp"
+#include "kernels/common/errors.hpp"
+
+namespace scatterloc {
+namespace {
+
+/// A path's number is its surface in the top byte, then its place on that surface.
+constexpr int place_bits = 23;
+constexpr int mirror_place = (1 << place_bits) - 2;
+constexpr int direct_place = (1 << place_bits) - 1;
+static_assert(max_scatter_points < mirror_place && max_surfaces <= 1 << (31 - place_bits));
+
+/// In units of (wavelength / 4 pi)^2 per square metre: a surface this dim scatters nothing.
+constexpr double least_density = 1e-200;
+constexpr double least_acceptance = 1e-3;
+
+/// Noise set by the direct path may be at most this much stronger than the paths, before the SNR
+/// is applied, so that its squares fit a float.
+constexpr double weakest_share_of_direct = 1e-10;
+
+ArrayModel array_model(const AntennaArray& array, const Vector3& position) {
+  const Matrix3 steps = array.phase_step() * array.frame();
+  return {to_point(position), to_point(steps.col(1)), to_point(steps.col(2))};
+}
+
+ChannelSettings settings_of(const Scene& scene) {
+  const LinkSetup& link = scene.link;
+  return {.shape = link.shape(),
+          .tx = array_model(link.tx, link.tx_position),
+          .rx = array_model(link.rx, scene.rx_position),
+          .phase_per_metre = link.radio.phase_per_metre(),
+          .sampling = scene.sampling,
+          .snr_reference = scene.snr_reference,
+          .snapshots = link.radio.snapshots,
+          .direct_power = 1 / (link.tx_position - scene.rx_position).squaredNorm(),
+          .amplitude_unit = link.radio.wavelength_m() / (4 * pi),
+          .clock_range_m = link.unknowns.clock ? scene.clock_range_s * speed_of_light : 0,
+          .heading_range = link.unknowns.heading ? to_radians(scene.heading_range_deg) : 0};
+}
+
+void add_surface(const Scene& scene, int index, const Propagation& propagation,
+                 ChannelModel& model) {
+  const Surface& surface = scene.surfaces[index];
+  const Vector3& tx = scene.link.tx_position;
+  const double scattering = surface.scattering.value_or(propagation.scattering);
+  SurfaceModel& added = model.surfaces.emplace_back(surface_geometry(surface, tx));
+  added.lobe = make_lobe(surface.alpha.value_or(propagation.alpha));
+  added.power_per_density =
+      square(scattering * surface.reflection) * surface.size_m[0] * surface.size_m[1];
+
+  const SurfaceSampling sampling = plan_sampling(added, tx, scene.rx_position);
+  if (surface.scatter_points > 0 && added.power_per_density > 0 &&
+      sampling.mean_density > least_density) {
+    if (sampling.acceptance < least_acceptance) {
+      throw InputError(fmt::format(
+          "surface[{}].alpha: the lobe is too narrow to sample on a surface of this size; lower "
+          "alpha, or make the surface smaller",
+          index));
+    }
+    added.total_power = added.power_per_density * sampling.mean_density;
+    added.first_cell = static_cast<int>(model.cells.size());
+    added.cell_count = static_cast<int>(sampling.cells.size());
+    model.cells.insert(model.cells.end(), sampling.cells.begin(), sampling.cells.end());
+    for (int place = 0; place < surface.scatter_points; ++place) {
+      model.sources.push_back({PathKind::diffuse, index, index << place_bits | place, Point{},
+                               1 / std::sqrt(surface.scatter_points)});
+    }
+  }
+
+  const double mirrored = surface.reflection * std::sqrt(1 - square(scattering));
+  const std::optional<Vector3> via = mirror_point(added, tx, scene.rx_position);
+  if (surface.specular && mirrored > 0 && via) {
+    model.sources.push_back({PathKind::specular, index, index << place_bits | mirror_place,
+                             to_point(*via),
+                             mirrored / ray_through(tx, *via, scene.rx_position).length_m});
+  }
+}
+
+/// Makes the mean total path power 1.
+void normalize(ChannelModel& model) {
+  double power = 0;
+  for (const PathSource& source : model.sources) {
+    const bool diffuse = source.kind == PathKind::diffuse;
+    power += square(source.amplitude) * (diffuse ? model.surfaces[source.surface].total_power : 1);
+  }
+  ChannelSettings& settings = model.settings;
+  if (!(power > 0)) {
+    throw InputError(
+        "sweep.scattering: no path reaches the receiver; raise S above 0, lower alpha, give a "
+        "surface scatter points or specular = true, or turn the direct path on");
+  }
+  if (settings.snr_reference == SnrReference::los) {
+    power = std::max(power, weakest_share_of_direct * settings.direct_power);
+  }
+  settings.amplitude_unit *= std::sqrt(power);
+  settings.direct_power /= power;
+  for (SurfaceModel& surface : model.surfaces) {
+    surface.power_per_density /= power;
+    surface.total_power /= power;
+  }
+  for (PathSource& source : model.sources) {
+    source.amplitude /= source.kind == PathKind::diffuse ? 1 : std::sqrt(power);
+  }
+}
+
+}  // namespace
+
+ChannelModel make_channel_model(const Scene& scene, const Propagation& propagation) {
+  ChannelModel model{settings_of(scene)};
+  for (int index = 0; index < std::ssize(scene.surfaces); ++index) {
+    add_surface(scene, index, propagation, model);
+  }
+  if (propagation.los) {
+    model.sources.push_back({PathKind::direct, -1, direct_place,
+                             to_point((scene.link.tx_position + scene.rx_position) / 2),
+                             std::sqrt(model.settings.direct_power)});
+  }
+  normalize(model);
+  return model;
+}
+
+}  // namespace scatterloc

@@ -1,0 +1,52 @@
+#pragma once
+
+#include <array>
+
+#include "kernels/common/als_schedule.hpp"
+
+namespace scatterloc::cpu {
+
+/// Five factor matrices, row-major. Rows are `width` long, and zero past `rank`.
+struct Factors {
+  TensorShape shape;
+  int rank = 0;
+  int width = 0;
+  std::array<AlignedVector<Complex>, mode_count> matrices;
+
+  /// All zero.
+  void reset(const TensorShape& new_shape, int new_rank);
+
+  Complex* operator[](int mode) { return matrices[mode].data(); }
+  const Complex* operator[](int mode) const { return matrices[mode].data(); }
+  Complex& at(int mode, int row, int column) { return matrices[mode][row * width + column]; }
+  double column_norm(int mode, int column) const;
+};
+
+struct SweepResult {
+  double explained;  // the tensor's energy less the residual's
+  double gain;       // how much of that this sweep added
+};
+
+/// ALS on a dimension tree: two passes over the tensor a sweep. Keeps its buffers between calls.
+class AlsSweeper {
+ public:
+  /// Updates each factor once. `tensor` has the shape of `factors`.
+  SweepResult sweep(const Complex* tensor, Factors& factors);
+
+  /// Sweeps with extrapolation until the schedule stops, and returns it. `energy` is that of the
+  /// uncompressed tensor.
+  AlsSchedule converge(const Complex* tensor, double energy, const CpOptions& options,
+                       Factors& factors);
+
+ private:
+  void update_gram(const Factors& factors, int mode);
+  void update_factor(Factors& factors, int mode, SweepResult& result);
+  void extrapolate(Factors& factors, float momentum);
+
+  std::array<AlignedVector<Complex>, mode_count> grams_;  // F^T conj(F), rank by width
+  std::array<AlignedVector<Complex>, mode_count> previous_;
+  AlignedVector<Complex> tx_side_, rx_angles_, rx_side_;  // Khatri-Rao products, then contractions
+  AlignedVector<Complex> contracted_, residual_, step_, normal_matrix_;
+};
+
+}  // namespace scatterloc::cpu

@@ -1,0 +1,185 @@
+#include "kernels/cpu/cp_als.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "kernels/cpu/als_sweep.hpp"
+#include "kernels/cpu/gemm.hpp"
+#include "kernels/cpu/gram.hpp"
+#include "kernels/cpu/synthesis.hpp"
+
+namespace scatterloc::cpu {
+namespace {
+
+/// Multiplies `in` along `mode` by the adjoint of the leading `kept` singular vectors.
+void project_mode(const Unfolding& in, const ModeSpectrum& spectrum, int kept, Complex* out) {
+  const Complex* vectors = spectrum.vectors.data();
+  if (in.inner == 1) {
+    multiply({in.outer, kept, in.rows}, {in.data, in.rows}, {vectors, spectrum.vector_count},
+             {out, kept}, {.conjugate_b = true});
+    return;
+  }
+  for (int slab = 0; slab < in.outer; ++slab) {
+    multiply({kept, in.inner, in.rows}, {vectors, 1, spectrum.vector_count},
+             {in.data + slab * in.rows * in.inner, in.inner},
+             {out + slab * kept * in.inner, in.inner}, {.conjugate_a = true});
+  }
+}
+
+/// Appends one mode to an outer product.
+void extend_product(std::vector<Complex>& product, const Factors& component, int mode) {
+  const int extent = component.shape[mode];
+  const std::size_t count = product.size();
+  product.resize(count * extent);
+  for (std::size_t i = count; i-- > 0;) {
+    const Complex head = product[i];
+    for (int m = 0; m < extent; ++m) {
+      product[i * extent + m] = head * component[mode][m * component.width];
+    }
+  }
+}
+
+/// The buffers of one thread's decompositions.
+class CpSolver {
+ public:
+  void solve(const ChannelTensor& tensor, const ModeSpectra& spectra, const CpOptions& options,
+             double energy, Decomposition& result) {
+    TensorShape core_shape;
+    for (int mode = 0; mode < mode_count; ++mode) {
+      core_shape.extent[mode] =
+          core_extent(result.mode_ranks, mode, result.rank, spectra[mode].vector_count);
+    }
+    const Complex* core = compress(tensor, spectra, core_shape);
+    start_greedily(core, core_shape, result.rank);
+    const int core_sweeps = sweeper_.converge(core, energy, options, core_factors_).sweeps();
+    expand(tensor.shape, spectra);
+    const AlsSchedule last = sweeper_.converge(tensor.values.data(), energy, options, factors_);
+    result.sweeps = core_sweeps + last.sweeps();
+    result.misfit = last.misfit() / energy;
+    write_normalized(result);
+  }
+
+ private:
+  const Complex* compress(const ChannelTensor& tensor, const ModeSpectra& spectra,
+                          const TensorShape& core_shape) {
+    TensorShape shape = tensor.shape;
+    const Complex* values = tensor.values.data();
+    // The delay mode shrinks most, so it goes first.
+    for (const int mode : {delay_mode, 0, 1, 2, 3}) {
+      if (core_shape[mode] < shape[mode]) {
+        const Unfolding in = unfolding_of(shape, values, mode);
+        shape.extent[mode] = core_shape[mode];
+        spare_.resize(std::max<std::size_t>(spare_.size(), shape.size()));
+        project_mode(in, spectra[mode], core_shape[mode], spare_.data());
+        core_.swap(spare_);
+        values = core_.data();
+      }
+    }
+    return values;
+  }
+
+  void start_greedily(const Complex* core, const TensorShape& shape, int rank) {
+    core_factors_.reset(shape, rank);
+    residual_.assign(core, core + shape.size());
+    for (int column = 0; column < rank; ++column) {
+      const auto strongest = static_cast<int>(strongest_entry(residual_));
+      component_.reset(shape, 1);
+      for (int mode = 0; mode < mode_count; ++mode) {
+        component_.at(mode, strongest / shape.stride(mode) % shape[mode], 0) = 1;
+      }
+      for (int i = 0; i < greedy_sweeps; ++i) {
+        sweeper_.sweep(residual_.data(), component_);
+      }
+      store_balanced(column);
+      if (column + 1 < rank) {
+        subtract_component();
+      }
+    }
+  }
+
+  void store_balanced(int column) {
+    std::array<double, mode_count> norms{};
+    double weight = 1;
+    for (int mode = 0; mode < mode_count; ++mode) {
+      norms[mode] = component_.column_norm(mode, 0);
+      weight *= norms[mode];
+    }
+    const double balanced = std::pow(weight, 1.0 / mode_count);
+    for (int mode = 0; mode < mode_count && weight > 0; ++mode) {
+      for (int row = 0; row < component_.shape[mode]; ++row) {
+        core_factors_.at(mode, row, column) =
+            component_.at(mode, row, 0) * static_cast<float>(balanced / norms[mode]);
+      }
+    }
+  }
+
+  void subtract_component() {
+    tx_product_.assign(1, -1);
+    rx_product_.assign(1, 1);
+    for (int mode = 0; mode < mode_count; ++mode) {
+      extend_product(mode < 2 ? tx_product_ : rx_product_, component_, mode);
+    }
+    const int columns = component_.shape.columns();
+    multiply({component_.shape.rows(), columns, 1}, {tx_product_.data(), 1},
+             {rx_product_.data(), columns}, {residual_.data(), columns}, {.accumulate = true});
+  }
+
+  void expand(const TensorShape& shape, const ModeSpectra& spectra) {
+    factors_.reset(shape, core_factors_.rank);
+    const int width = factors_.width;
+    for (int mode = 0; mode < mode_count; ++mode) {
+      if (core_factors_.shape[mode] == shape[mode]) {
+        factors_.matrices[mode] = core_factors_.matrices[mode];
+      } else {
+        multiply({shape[mode], width, core_factors_.shape[mode]},
+                 {spectra[mode].vectors.data(), spectra[mode].vector_count},
+                 {core_factors_[mode], width}, {factors_[mode], width});
+      }
+    }
+  }
+
+  void write_normalized(Decomposition& result) {
+    const int rank = factors_.rank;
+    for (int mode = 0; mode < mode_count; ++mode) {
+      result.factors[mode].resize(static_cast<std::size_t>(factors_.shape[mode]) * rank);
+    }
+    for (int column = 0; column < rank; ++column) {
+      double weight = 1;
+      for (int mode = 0; mode < mode_count; ++mode) {
+        const double norm = factors_.column_norm(mode, column);
+        const double scale = mode == delay_mode ? weight : norm > 0 ? 1 / norm : 0;
+        weight *= norm;
+        for (int row = 0; row < factors_.shape[mode]; ++row) {
+          result.factors[mode][row * rank + column] =
+              Complex(std::complex<double>(factors_.at(mode, row, column)) * scale);
+        }
+      }
+    }
+  }
+
+  AlsSweeper sweeper_;
+  Factors component_, core_factors_, factors_;
+  AlignedVector<Complex> core_, spare_, residual_;
+  std::vector<Complex> tx_product_, rx_product_;
+};
+
+}  // namespace
+
+Decomposition cp_als(const ChannelTensor& tensor, const ModeSpectra& spectra,
+                     const CpOptions& options) {
+  Decomposition result;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    result.spectra[mode] = spectra[mode].values;
+    result.mode_ranks[mode] = spectra[mode].order.rank;
+  }
+  const double energy = std::reduce(spectra[0].values.begin(), spectra[0].values.end());
+  if (energy > 0) {
+    thread_local CpSolver solver;
+    result.rank = cp_rank(result.mode_ranks, options);
+    solver.solve(tensor, spectra, options, energy, result);
+  }
+  return result;
+}
+
+}  // namespace scatterloc::cpu

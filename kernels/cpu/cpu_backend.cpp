@@ -1,0 +1,144 @@
+#include "kernels/cpu/cpu_backend.hpp"
+
+#include <tbb/enumerable_thread_specific.h>
+#include <tbb/parallel_for.h>
+#include <tbb/task_arena.h>
+
+#include <atomic>
+#include <cmath>
+
+#include "kernels/common/draw_path.hpp"
+#include "kernels/common/stopwatch.hpp"
+#include "kernels/cpu/cp_als.hpp"
+#include "kernels/cpu/instruction_set.hpp"
+#include "kernels/cpu/synthesis.hpp"
+
+namespace scatterloc::cpu {
+namespace {
+
+/// Runs body(0), body(1), ... on all threads, handing out the indices in order so that a run
+/// stopped early leaves few gaps. A body that returns false or throws ends the loop.
+template <typename Body>
+void for_each_in_order(std::size_t count, const Body& body) {
+  std::atomic<std::size_t> next = 0;
+  tbb::parallel_for(0, tbb::this_task_arena::max_concurrency(), [&](int /*worker*/) {
+    // Isolated, so that a consumer's own parallel loop cannot start a second trial on this thread.
+    tbb::this_task_arena::isolate([&] {
+      try {
+        for (std::size_t index = next++; index < count && body(index);) {
+          index = next++;
+        }
+      } catch (...) {
+        next = count;
+        throw;
+      }
+    });
+  });
+}
+
+/// One thread's trial: its paths, its noiseless tensor and its noise, shared by all SNRs.
+class TrialWorkspace {
+ public:
+  /// Returns false if the request was stopped.
+  bool run(const BatchRequest& request, std::uint64_t trial, const TrialConsumer& consume) {
+    const ChannelSettings& settings = request.model->settings;
+    const std::size_t snr_count = request.snr_db.size();
+    Stopwatch watch;
+    TrialOutput output{.trial = trial};
+    output.truth = draw(*request.model, {request.seed, trial});
+    const double clean_energy = energy(clean_);
+    const double shared_seconds = watch.seconds() / static_cast<double>(snr_count);
+
+    for (output.snr_index = 0; output.snr_index < snr_count; ++output.snr_index) {
+      if (request.stop != nullptr && *request.stop) {
+        return false;
+      }
+      watch.lap();
+      output.truth.noise_variance =
+          noise_variance(settings, clean_energy, request.snr_db[output.snr_index]);
+      add_noise(output.truth.noise_variance, output.snr_index + 1 == snr_count);
+      output.tensor = request.want_tensors ? &noisy_ : nullptr;
+      output.seconds.channel = shared_seconds + watch.lap();
+      Decomposition decomposition;
+      if (request.decompose) {
+        const ModeSpectra spectra = mode_spectra(noisy_);
+        output.seconds.mdl = watch.lap();
+        decomposition = cp_als(noisy_, spectra, *request.decompose);
+        output.seconds.cp = watch.lap();
+        output.decomposition = &decomposition;
+      }
+      consume(output);
+    }
+    return true;
+  }
+
+ private:
+  TrialTruth draw(const ChannelModel& model, TrialKey key) {
+    const ChannelSettings& settings = model.settings;
+    const ReceiverOffsets offsets = draw_offsets(settings, key);
+    paths_.clear();
+    terms_.clear();
+    for (const PathSource& source : model.sources) {
+      const TruePath& path = paths_.emplace_back(
+          draw_path(settings, model.surfaces.data(), model.cells.data(), source, key, offsets));
+      terms_.push_back({path.frequencies, {path.gain_re, path.gain_im}});
+    }
+    noisy_.shape = settings.shape;
+    noisy_.scale = settings.amplitude_unit;
+    clean_.resize(settings.shape.size());
+    noise_.resize(clean_.size());
+    synthesize(settings.shape, terms_, clean_);
+    draw_noise(key, noise_);
+    return {paths_, offsets};
+  }
+
+  /// The last SNR overwrites the noise, which is still in the cache.
+  void add_noise(double variance, bool last_snr) {
+    const auto deviation = static_cast<float>(std::sqrt(variance));
+    if (last_snr) {
+      noisy_.values.swap(noise_);
+    }
+    noisy_.values.resize(clean_.size());
+    add_scaled(clean_, deviation, last_snr ? noisy_.values : noise_, noisy_.values);
+  }
+
+  std::vector<TruePath> paths_;
+  std::vector<PathTerm> terms_;
+  AlignedVector<Complex> clean_, noise_;
+  ChannelTensor noisy_;
+};
+
+class CpuBackend final : public Backend {
+ public:
+  std::string name() const override { return "cpu"; }
+  std::string description() const override { return current_instruction_set(); }
+
+  std::size_t preferred_batch(const TensorShape& /*shape*/) const override {
+    return tbb::this_task_arena::max_concurrency();
+  }
+
+  void simulate(const BatchRequest& request, const TrialConsumer& consume) override {
+    for_each_in_order(request.trials.size(), [&](std::size_t index) {
+      return workspaces_.local().run(request, request.trials[index], consume);
+    });
+  }
+
+  void decompose(std::span<const ChannelTensor> tensors, const CpOptions& options,
+                 const DecompositionConsumer& consume) override {
+    for_each_in_order(tensors.size(), [&](std::size_t index) {
+      consume(index, cp_als(tensors[index], mode_spectra(tensors[index]), options));
+      return true;
+    });
+  }
+
+ private:
+  tbb::enumerable_thread_specific<TrialWorkspace> workspaces_;
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> make_backend() {
+  return std::make_unique<CpuBackend>();
+}
+
+}  // namespace scatterloc::cpu
