@@ -2,7 +2,7 @@ include(GoogleTest)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources})
-target_link_libraries(test_support PUBLIC scatterloc_scene scatterloc_cpu GTest::gtest_main
+target_link_libraries(test_support PUBLIC scatterloc_scene scatterloc_cpu scatterloc_oracle GTest::gtest_main
                                           "${RAPIDCHECK_LIBRARY}")
 set_source_files_properties(support/folders.cpp PROPERTIES COMPILE_DEFINITIONS
   "SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")

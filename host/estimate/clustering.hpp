@@ -20,4 +20,8 @@ struct ClusterOptions {
 /// There are never more clusters than points. The result is deterministic.
 std::vector<int> cluster(std::span<const Frequencies> points, const ClusterOptions& options);
 
+/// The mean of the points that carry `label`.
+Frequencies cluster_mean(std::span<const Frequencies> points, std::span<const int> labels,
+                         int label);
+
 }  // namespace scatterloc

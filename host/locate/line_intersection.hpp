@@ -16,6 +16,9 @@ Fix intersect_lines(const Vector3& tx, std::span<const Ray> rays, Unknowns unkno
 /// Whether the ray's two directions are opposite, as on the direct path.
 bool looks_direct(const Ray& ray);
 
+/// The strongest ray that looks direct once `heading_rad` is added to the arrivals, or -1.
+int find_direct(std::span<const Ray> rays, double heading_rad);
+
 /// The point nearest to the departure ray from `tx` and the arrival ray from `rx`.
 Vector3 intersect_rays(const Vector3& tx, const Vector3& rx, const Ray& ray);
 
