@@ -1,0 +1,257 @@
+#include "host/locate/planes.hpp"
+
+#include <Eigen/Geometry>
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+
+#include "kernels/common/portable.hpp"
+
+namespace scatterloc {
+namespace {
+
+/// Degrees of freedom of the Student distribution of a point's height above its plane.
+constexpr double tail_freedom = 4;
+
+/// Planes are tried through the triples of this many of the best points not yet on one.
+
+/// The log odds that a plane must gain beyond what its three best points give for free.
+constexpr double least_support = 6;
+
+/// A point on no plane counts as a mirror reflection if it has this share of the points' energy.
+constexpr double least_mirror_share = 0.03;
+constexpr double least_mirror_snr = 40;
+
+class PlaneFinder {
+ public:
+  PlaneFinder(std::span<const UncertainPoint> points, const Vector3& tx, const Vector3& rx)
+      : points_(points),
+        tx_(tx),
+        rx_(rx),
+        range_m_((rx - tx).norm()),
+        roughness_m_(plane_roughness_m(tx, rx)),
+        held_(points.size()) {}
+
+  int count() const { return static_cast<int>(planes_.size()); }
+
+  /// Adds the plane that gains most, if its support is at least `least`.
+  bool add_rough_plane(double least) {
+    std::optional<Plane> best;
+    double best_support = least;
+    std::vector<std::pair<double, Plane>> tried;
+    for (const Plane& plane : trial_planes()) {
+      tried.emplace_back(support(plane), plane);
+    }
+    std::ranges::stable_sort(tried, std::greater(), [](const auto& t) { return t.first; });
+    tried.resize(std::min<std::size_t>(tried.size(), 4));
+    for (auto [gain, plane] : tried) {
+      for (int pass = 0; pass < 4; ++pass) {
+        plane = refitted(plane, held_);
+      }
+      if (faces_both_ends(plane) && support(plane) > best_support) {
+        best_support = support(plane);
+        best = plane;
+      }
+    }
+    if (best) {
+      planes_.push_back(*best);
+      share_points();
+    }
+    return best.has_value();
+  }
+
+  /// Adds the mirror of the strongest point that is on no plane, if it is strong enough.
+  bool add_mirror(bool forced) {
+    int best = -1;
+    double total = 0;
+    for (int i = 0; i < std::ssize(points_); ++i) {
+      total += points_[i].snr;
+      if (held_[i] <= 0 && (best < 0 || points_[i].snr > points_[best].snr) &&
+          faces_both_ends(mirror_at(points_[i].position))) {
+        best = i;
+      }
+    }
+    if (best < 0 ||
+        (!forced && points_[best].snr < std::max(least_mirror_snr, least_mirror_share * total))) {
+      return false;
+    }
+    planes_.push_back(mirror_at(points_[best].position));
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      held_[i] = std::max(held_[i], log_odds(planes_.back(), points_[i]));
+    }
+    held_[best] = std::max(held_[best], 1.0);
+    return true;
+  }
+
+  PlaneGrouping grouping() const {
+    PlaneGrouping result{planes_, std::vector<int>(points_.size(), -1),
+                         std::vector<bool>(points_.size())};
+    std::vector<double> log_shares(planes_.size());
+    for (int pass = 0; pass < 2; ++pass) {
+      for (std::size_t i = 0; i < points_.size(); ++i) {
+        double best = -5;
+        result.labels[i] = -1;
+        for (int s = 0; s < count(); ++s) {
+          const double odds =
+              log_odds(planes_[s], points_[i]) + log_shares[s] - hidden_penalty(s, points_[i]);
+          if (odds > best) {
+            best = odds;
+            result.labels[i] = s;
+            result.on_plane[i] = square(planes_[s].height(points_[i].position)) <
+                                 9 * variance(planes_[s], points_[i]);
+          }
+        }
+      }
+    }
+    return result;
+  }
+
+ private:
+  double variance(const Plane& plane, const UncertainPoint& point) const {
+    return plane.normal.dot(point.covariance * plane.normal) + square(roughness_m_);
+  }
+
+  /// Of lying on the plane, against lying anywhere in a scene as large as the range.
+  double log_odds(const Plane& plane, const UncertainPoint& point) const {
+    const double spread = variance(plane, point);
+    const double misfit = square(plane.height(point.position)) / spread;
+    const double base = 1 + misfit / tail_freedom;
+    static_assert(tail_freedom == 4, "the power below is tail_freedom + 1");
+    return 0.5 * std::log(square(0.5 * range_m_) / (2 * pi * spread * base * square(square(base))));
+  }
+
+  /// A point that would land behind another plane could not have been seen.
+  double hidden_penalty(int plane, const UncertainPoint& point) const {
+    const UncertainPoint landed{drop_onto(planes_[plane], point, roughness_m_), point.covariance,
+                                0};
+    for (int s = 0; s < count(); ++s) {
+      if (s != plane && planes_[s].height(landed.position) < -0.02 * range_m_) {
+        return 2;
+      }
+    }
+    return 0;
+  }
+
+  bool faces_both_ends(const Plane& plane) const {
+    return std::min(plane.height(tx_), plane.height(rx_)) > 0.01 * range_m_;
+  }
+
+  Plane toward_ends(const Vector3& anchor, const Vector3& normal) const {
+    return {anchor, (normal.dot(tx_ - anchor) < 0 ? -normal : normal).normalized()};
+  }
+
+  Plane mirror_at(const Vector3& point) const {
+    return toward_ends(point, (tx_ - point).normalized() + (rx_ - point).normalized());
+  }
+
+  std::vector<Plane> trial_planes() const {
+    std::vector<const UncertainPoint*> seeds;
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      if (held_[i] <= 0) {
+        seeds.push_back(&points_[i]);
+      }
+    }
+    std::ranges::stable_sort(seeds, {},
+                             [](const UncertainPoint* p) { return p->covariance.trace(); });
+    std::vector<Plane> planes;
+    const int rich = std::min<int>(seeds.size(), 12);
+    for (int k = 0; k < std::ssize(seeds); ++k) {
+      const Vector3& c = seeds[k]->position;
+      planes.push_back(mirror_at(c));
+      for (int j = 0; j < k && k < rich; ++j) {
+        for (int i = 0; i < j; ++i) {
+          planes.push_back(toward_ends(c, (seeds[i]->position - c).cross(seeds[j]->position - c)));
+        }
+      }
+    }
+    std::erase_if(planes, [&](const Plane& plane) { return !faces_both_ends(plane); });
+    return planes;
+  }
+
+  /// What the points gain from a new plane, but for the three that any plane could be put through.
+  double support(const Plane& plane) const {
+    std::array<double, 4> top{};
+    double sum = 0;
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      if (square(plane.height(points_[i].position)) < 25 * variance(plane, points_[i])) {
+        top[0] = std::max(0.0, log_odds(plane, points_[i]) - held_[i]);
+        sum += top[0];
+        std::ranges::sort(top);
+      }
+    }
+    return sum - top[1] - top[2] - top[3];
+  }
+
+  /// One step of reweighted least squares. `rivals` are the points' log odds of lying elsewhere.
+  Plane refitted(const Plane& plane, std::span<const double> rivals) const {
+    const Vector3 u = plane.normal.unitOrthogonal();
+    const Vector3 v = plane.normal.cross(u);
+    Matrix3 normal = Vector3(1, 1, 1 / square(range_m_)).asDiagonal();
+    Vector3 side = Vector3::Zero();
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      const UncertainPoint& point = points_[i];
+      const double height = plane.height(point.position);
+      const double weight = (tail_freedom + 1) /
+                            (tail_freedom * variance(plane, point) + square(height)) /
+                            (1 + std::exp(rivals[i] - log_odds(plane, point)));
+      // Taken at the point's place on the plane, the slope allows for the variance's own change.
+      const Vector3 offset = drop_onto(plane, point, roughness_m_) - plane.anchor;
+      const Vector3 slope(u.dot(offset), v.dot(offset), -1);
+      normal += weight * slope * slope.transpose();
+      side -= weight * height * slope;
+    }
+    const Vector3 step = normal.inverse() * side;
+    return toward_ends(plane.anchor + step[2] * plane.normal,
+                       plane.normal + step[0] * u + step[1] * v);
+  }
+
+  std::vector<double> best_odds(int except) const {
+    std::vector<double> odds(points_.size());
+    for (int s = 0; s < count(); ++s) {
+      for (std::size_t i = 0; i < points_.size() && s != except; ++i) {
+        odds[i] = std::max(odds[i], log_odds(planes_[s], points_[i]));
+      }
+    }
+    return odds;
+  }
+
+  /// Lets the planes compete for the points near their common edges.
+  void share_points() {
+    for (int pass = 0; pass < 2; ++pass) {
+      for (int s = 0; s < count(); ++s) {
+        planes_[s] = refitted(planes_[s], best_odds(s));
+      }
+    }
+    held_ = best_odds(-1);
+  }
+
+  std::span<const UncertainPoint> points_;
+  Vector3 tx_, rx_;
+  double range_m_, roughness_m_;
+  std::vector<Plane> planes_;
+  std::vector<double> held_;  // each point's log odds on its best plane so far, and at least 0
+};
+
+}  // namespace
+
+PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3& tx,
+                          const Vector3& rx, int count) {
+  PlaneFinder finder(points, tx, rx);
+  const int most = count > 0 ? count : static_cast<int>(points.size());
+  while (finder.count() < most && finder.add_rough_plane(least_support)) {
+  }
+  while (finder.count() < most && finder.add_rough_plane(count > 0 ? 0.5 : least_support)) {
+  }
+  while (finder.count() < most && finder.add_mirror(count > 0)) {
+  }
+  return finder.grouping();
+}
+
+Vector3 drop_onto(const Plane& plane, const UncertainPoint& point, double roughness_m) {
+  const Vector3 lean = point.covariance * plane.normal + square(roughness_m) * plane.normal;
+  return point.position - plane.height(point.position) / plane.normal.dot(lean) * lean;
+}
+
+}  // namespace scatterloc

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "host/scene/geometry.hpp"
+
+namespace scatterloc {
+
+/// The plane normal . (x - anchor) = 0.
+struct Plane {
+  Vector3 anchor, normal;
+
+  double height(const Vector3& point) const { return normal.dot(point - anchor); }
+};
+
+/// An estimated scatter point. Its covariance is a needle where its two rays are nearly parallel.
+struct UncertainPoint {
+  Vector3 position;
+  Matrix3 covariance;
+  double snr;  // its path's energy over the noise variance
+};
+
+struct PlaneGrouping {
+  std::vector<Plane> planes;   // normals point toward the two ends
+  std::vector<int> labels;     // each point's plane, or -1
+  std::vector<bool> on_plane;  // whether a point lies within its errors of that plane
+};
+
+/// Groups points into `count` planes, or with a count of 0 into as many as they support. A plane
+/// comes from many points, or from one strong point that is taken as a mirror reflection.
+PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3& tx,
+                          const Vector3& rx, int count);
+
+/// The point of the plane that is likeliest for `point`.
+Vector3 drop_onto(const Plane& plane, const UncertainPoint& point, double roughness_m);
+
+/// How far from its plane a point may truly lie, in a scene of this size.
+inline double plane_roughness_m(const Vector3& tx, const Vector3& rx) {
+  return 1e-3 * (rx - tx).norm();
+}
+
+}  // namespace scatterloc

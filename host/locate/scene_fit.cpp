@@ -1,0 +1,276 @@
+#include "host/locate/scene_fit.hpp"
+
+#include <Eigen/Geometry>
+#include <algorithm>
+
+#include "kernels/cpu/real_cholesky.hpp"
+
+namespace scatterloc {
+namespace {
+
+/// In noise variances: an energy that keeps any path from jumping more than half a beam.
+constexpr double frequency_hold = 0.5;
+
+/// A plane's parameters are its tilts toward two tangents and its shift along the normal.
+constexpr int plane_parameters = 3;
+
+std::array<Vector3, 2> tangents(const Plane& plane) {
+  const Vector3 first = plane.normal.unitOrthogonal();
+  return {first, plane.normal.cross(first)};
+}
+
+double plane_cost(const SceneModel& model) {
+  double sum = 0;
+  for (const ModelPath& path : model.paths) {
+    sum += path.plane < 0 ? 0 : square(model.planes[path.plane].height(path.point));
+  }
+  return model.plane_stiffness * sum;
+}
+
+template <typename Terms>
+void add_block(Table& matrix, int row, int column, int rows, int columns, const Terms& terms) {
+  matrix.array().block(row, column, rows, columns) += terms.topLeftCorner(rows, columns).array();
+}
+
+void add_plane_terms(const SceneModel& model, NormalEquations& equations) {
+  auto& [matrix, descent, first] = equations;
+  for (std::size_t p = 0; p < model.paths.size(); ++p) {
+    const ModelPath& path = model.paths[p];
+    if (path.plane < 0) {
+      continue;
+    }
+    const Plane& plane = model.planes[path.plane];
+    const int at = first.back() + mode_count + plane_parameters * path.plane;
+    const auto [u, v] = tangents(plane);
+    const Vector3 by_plane(u.dot(path.point - plane.anchor), v.dot(path.point - plane.anchor), -1);
+    const double k = model.plane_stiffness;
+    add_block(matrix, first[p], first[p], 3, 3,
+              Matrix3(k * plane.normal * plane.normal.transpose()));
+    add_block(matrix, first[p], at, 3, 3, Matrix3(k * plane.normal * by_plane.transpose()));
+    add_block(matrix, at, at, 3, 3, Matrix3(k * by_plane * by_plane.transpose()));
+    descent.segment<3>(first[p]) -= k * plane.height(path.point) * plane.normal;
+    descent.segment<3>(at) -= k * plane.height(path.point) * by_plane;
+  }
+}
+
+/// The inverse of a factored system, past the gains, block by block.
+class Covariance {
+ public:
+  Covariance(const NormalEquations& factored, double noise)
+      : skipped_(factored.first[0]),
+        size_(factored.matrix.rows() - skipped_),
+        root_(cpu::invert_factor(factored.matrix.all().part(skipped_, skipped_, size_, size_))),
+        scale_(noise / 2) {}
+
+  template <int Size>
+  Eigen::Matrix<double, Size, Size> block(int first) const {
+    const int at = first - skipped_;
+    const auto columns = root_.all().part(at, at, size_ - at, Size);
+    Eigen::Matrix<double, Size, Size> product;
+    cpu::multiply(columns.transposed(), columns, {product.data(), Size, Size, Size});
+    return scale_ * product;
+  }
+
+ private:
+  int skipped_, size_;
+  Table root_;
+  double scale_;
+};
+
+}  // namespace
+
+SceneFit::SceneFit(const LinkSetup& link, const RealTensor& tensor)
+    : link_(&link),
+      tensor_(&tensor),
+      geometry_(link),
+      apertures_(apertures(tensor.shape())),
+      fit_(evaluate(model_, Precision::single)) {}
+
+PathFit SceneFit::evaluate(SceneModel& model, Precision precision) const {
+  const PathGeometry geometry = geometry_.with(model.receiver.value_or(Receiver{}));
+  std::vector<Vector5> frequencies;
+  Eigen::VectorXd ridges(model.paths.size());
+  for (ModelPath& path : model.paths) {
+    if (path.role == PathRole::direct) {
+      path.frequencies = geometry.direct().frequencies;
+    } else if (path.role == PathRole::single_bounce) {
+      path.frequencies = geometry.through(path.point).frequencies;
+    }
+    ridges[std::ssize(frequencies)] = model.noise / path.expected_energy;
+    frequencies.push_back(path.frequencies);
+  }
+  return {*tensor_, frequencies, ridges, precision};
+}
+
+void SceneFit::replace(SceneModel model, Precision precision) {
+  model_ = std::move(model);
+  fit_ = evaluate(model_, precision);
+}
+
+std::vector<PathJacobian> SceneFit::jacobians() const {
+  const PathGeometry geometry = this->geometry();
+  std::vector<PathJacobian> result(model_.paths.size());
+  for (std::size_t p = 0; p < result.size(); ++p) {
+    const ModelPath& path = model_.paths[p];
+    if (path.role != PathRole::unexplained) {
+      const bool direct = path.role == PathRole::direct;
+      const Prediction predicted = direct ? geometry.direct() : geometry.through(path.point);
+      result[p] = {direct ? 0 : 3, Matrix5::Zero(), predicted.by_receiver};
+      result[p].own.leftCols<3>() = predicted.by_point;
+    }
+  }
+  return result;
+}
+
+NormalEquations SceneFit::linearize(std::span<const PathJacobian> jacobians) {
+  NormalEquations equations =
+      fit_.linearize(jacobians, plane_parameters * static_cast<int>(model_.planes.size()));
+  add_plane_terms(model_, equations);
+  return equations;
+}
+
+/// Damps each path's move in frequency, which does not depend on how the path is parametrised.
+void SceneFit::damp(NormalEquations& equations, std::span<const PathJacobian> jacobians,
+                    double relative, double absolute, double point_hold) const {
+  Table& matrix = equations.matrix;
+  const int shared = equations.first.back();
+  const PathGeometry geometry = this->geometry();
+  for (int p = 0; p < std::ssize(jacobians); ++p) {
+    const auto& [count, own, by_shared] = jacobians[p];
+    const Vector5 weights = (relative * std::norm(fit_.gains()[p]) + absolute) * apertures_;
+    const Matrix5 weighted = own.transpose() * weights.asDiagonal();
+    Matrix5 own_block = weighted * own;
+    if (count == 3) {
+      const double leg_m = geometry.nearer_leg_m(model_.paths[p].point);
+      own_block.diagonal().array() += point_hold * point_stiffness(leg_m);
+    }
+    const int at = equations.first[p];
+    add_block(matrix, at, at, count, count, own_block);
+    add_block(matrix, at, shared, count, mode_count, Matrix5(weighted * by_shared));
+    add_block(matrix, shared, shared, mode_count, mode_count,
+              Matrix5(by_shared.transpose() * weights.asDiagonal() * by_shared));
+  }
+  for (int i = shared; i < matrix.rows(); ++i) {  // a parameter that nothing depends on stays put
+    matrix(i, i) = matrix(i, i) > 0 ? matrix(i, i) * (1 + 1e-12) : 1;
+  }
+}
+
+SceneModel SceneFit::stepped(const NormalEquations& equations,
+                             std::span<const PathJacobian> jacobians,
+                             const Eigen::VectorXd& step) const {
+  SceneModel model = model_;
+  const int shared = equations.first.back();
+  const Vector5 shared_step = step.segment<mode_count>(shared);
+  if (model.receiver) {
+    model.receiver = model.receiver->moved(shared_step);
+  }
+  for (std::size_t s = 0; s < model.planes.size(); ++s) {
+    Plane& plane = model.planes[s];
+    const Vector3 move = step.segment<3>(shared + mode_count + plane_parameters * s);
+    const auto [u, v] = tangents(plane);
+    plane = {plane.anchor + move[2] * plane.normal,
+             (plane.normal + move[0] * u + move[1] * v).normalized()};
+  }
+  const PathGeometry geometry = geometry_.with(model.receiver.value_or(Receiver{}));
+  const Matrix5 whitener = (1e3 * apertures_.cwiseSqrt()).asDiagonal();
+  for (std::size_t p = 0; p < model.paths.size(); ++p) {
+    ModelPath& path = model.paths[p];
+    if (path.role == PathRole::unexplained) {
+      path.frequencies += step.segment<mode_count>(equations.first[p]);
+    } else if (path.role == PathRole::single_bounce) {
+      const Vector3 move = step.segment<3>(equations.first[p]);
+      const double reach_m = 0.5 * geometry.nearer_leg_m(path.point);
+      path.point += move * (reach_m / std::max(move.norm(), reach_m));
+      if (path.plane < 0 && 1) {
+        // The step was planned in frequency; this takes out the curvature of the map to it.
+        const Vector5 planned = path.frequencies + jacobians[p].own.leftCols<3>() * move +
+                                jacobians[p].shared * shared_step;
+        path.point = geometry.approach(path.point, planned, whitener * 0.03);
+      }
+    }
+  }
+  return model;
+}
+
+double SceneFit::refine(double noise, double tolerance, int most_steps) {
+  double damping = 1e-2;
+  double gain = 0;
+  for (int taken = 0; taken < most_steps && !model_.paths.empty(); ++taken) {
+    const std::vector<PathJacobian> slopes = jacobians();
+    const double cost = fit_.cost() + plane_cost(model_);
+    gain = 0;
+    for (int attempt = 0; attempt < 5 && !(gain > 0); ++attempt) {
+      NormalEquations equations = linearize(slopes);
+      damp(equations, slopes, damping, frequency_hold * noise, noise);
+      double promised = 0;
+      if (cpu::factor_cholesky(equations.matrix.all())) {
+        const Eigen::VectorXd step = cpu::solve_cholesky(equations.matrix.all(), equations.descent);
+        promised = step.dot(equations.descent);
+        if (promised < tolerance) {
+          return promised;
+        }
+        SceneModel trial = stepped(equations, slopes, step);
+        PathFit trial_fit = evaluate(trial, fit_.precision());
+        gain = cost - trial_fit.cost() - plane_cost(trial);
+        if (gain > 0) {
+          model_ = std::move(trial);
+          fit_ = std::move(trial_fit);
+        }
+      }
+      damping *= gain > 0.7 * promised ? 0.2 : gain > 0.3 * promised ? 1 : gain > 0 ? 3 : 8;
+    }
+    if (!(gain > tolerance)) {
+      break;
+    }
+  }
+  return gain > 0 ? gain : 0;
+}
+
+std::vector<Measurement> SceneFit::measure(double noise, double tolerance_rad) {
+  const std::vector<PathJacobian> free(model_.paths.size());
+  NormalEquations equations = fit_.linearize(free);
+  damp(equations, free, 1e-10, frequency_hold * noise, 0);
+  if (!cpu::factor_cholesky(equations.matrix.all())) {
+    return {};
+  }
+  const Eigen::VectorXd step = cpu::solve_cholesky(equations.matrix.all(), equations.descent);
+  const Covariance covariance(equations, noise);
+
+  std::vector<Measurement> measured;
+  measured.reserve(free.size());
+  for (int p = 0; p < std::ssize(free); ++p) {
+    const int at = equations.first[p];
+    const Vector5 frequencies = model_.paths[p].frequencies + step.segment<mode_count>(at);
+    // Turning a path by that angle changes its length by about the same share.
+    const double delay_phase = std::abs(wrap_angle(frequencies[delay_mode]));
+    Vector5 slack;
+    slack << link_->tx.phase_step(), link_->tx.phase_step(), link_->rx.phase_step(),
+        link_->rx.phase_step(), delay_phase;
+    Matrix5 block = covariance.block<mode_count>(at);
+    block.diagonal() += (tolerance_rad * slack).cwiseAbs2();
+    measured.emplace_back(*link_, frequencies, block, std::norm(fit_.gains()[p]));
+  }
+  return measured;
+}
+
+std::optional<Uncertainty> SceneFit::uncertainty(double noise) {
+  const std::vector<PathJacobian> slopes = jacobians();
+  NormalEquations equations = linearize(slopes);
+  damp(equations, slopes, 1e-10, 0.1 * frequency_hold * noise, 0.05 * noise);
+  if (!cpu::factor_cholesky(equations.matrix.all())) {
+    return std::nullopt;
+  }
+  const Covariance covariance(equations, noise);
+  Uncertainty result{covariance.block<3>(equations.first.back()), {}};
+  for (std::size_t p = 0; p < slopes.size(); ++p) {
+    result.points.push_back(slopes[p].own_count == 3 ? covariance.block<3>(equations.first[p])
+                                                     : Matrix3::Zero());
+  }
+  return result;
+}
+
+Matrix5 lone_path_covariance(const TensorShape& shape, double energy_over_noise) {
+  return (2 * energy_over_noise * apertures(shape)).cwiseInverse().asDiagonal();
+}
+
+}  // namespace scatterloc

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "host/estimate/path_fit.hpp"
+#include "host/locate/path_evidence.hpp"
+#include "host/locate/planes.hpp"
+
+namespace scatterloc {
+
+/// An unexplained path has five free frequencies, a single bounce has those of its point, and
+/// the direct path has no parameter of its own.
+struct ModelPath {
+  Vector5 frequencies;
+  double expected_energy = 1;  // the prior variance of its gain
+  PathRole role = PathRole::unexplained;
+  Vector3 point = Vector3::Zero();
+  int plane = -1;  // the plane that holds its point, if any
+};
+
+struct SceneModel {
+  std::optional<Receiver> receiver;  // absent while every path is unexplained
+  std::vector<ModelPath> paths;
+  std::vector<Plane> planes;
+  double noise = 0;            // the variance against which the gains' priors are weighed
+  double plane_stiffness = 0;  // cost per square metre of a point's height above its plane
+};
+
+struct Uncertainty {
+  Matrix3 position;
+  std::vector<Matrix3> points;  // for the single bounces
+};
+
+/// A model of the scene and its least-squares fit to the tensor.
+class SceneFit {
+ public:
+  SceneFit(const LinkSetup& link, const RealTensor& tensor);
+
+  const SceneModel& model() const { return model_; }
+  const PathFit& paths() const { return fit_; }
+  PathGeometry geometry() const { return geometry_.with(model_.receiver.value_or(Receiver{})); }
+
+  /// Takes a new model. The frequencies of its explained paths follow from the geometry.
+  void replace(SceneModel model, Precision precision);
+
+  /// Levenberg-Marquardt on all parameters at once. It stops when a step would gain less than
+  /// `tolerance`, and returns what the next step might still gain.
+  double refine(double noise, double tolerance, int most_steps);
+
+  /// Each path as it would be measured if all were free, with its marginal covariance.
+  /// `tolerance_rad` is added for what the model cannot know, such as the arrays' calibration.
+  std::vector<Measurement> measure(double noise, double tolerance_rad);
+
+  /// From the inverse Hessian; absent if that is singular.
+  std::optional<Uncertainty> uncertainty(double noise);
+
+ private:
+  std::vector<PathJacobian> jacobians() const;
+  NormalEquations linearize(std::span<const PathJacobian> jacobians);
+  void damp(NormalEquations& equations, std::span<const PathJacobian> jacobians, double relative,
+            double absolute, double point_hold) const;
+  SceneModel stepped(const NormalEquations& equations, std::span<const PathJacobian> jacobians,
+                     const Eigen::VectorXd& step) const;
+  PathFit evaluate(SceneModel& model, Precision precision) const;
+
+  const LinkSetup* link_;
+  const RealTensor* tensor_;
+  PathGeometry geometry_;
+  Vector5 apertures_;
+  SceneModel model_;
+  PathFit fit_;
+};
+
+/// The covariance of an isolated path's frequencies.
+Matrix5 lone_path_covariance(const TensorShape& shape, double energy_over_noise);
+
+}  // namespace scatterloc

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <array>
+#include <complex>
+
+#include "kernels/common/shape.hpp"
+#include "kernels/cpu/real_matrix.hpp"
+
+namespace scatterloc::cpu {
+
+/// Inner products, mode by mode, of one path's real steering vector a and its derivative a' with
+/// those of every path q. Each row has `count` entries, a multiple of 8.
+struct OverlapRows {
+  int count;
+  std::array<const double*, mode_count> value;      // a . a_q
+  std::array<const double*, mode_count> slope;      // a' . a_q, which is also -a . a'_q
+  std::array<const double*, mode_count> curvature;  // a' . a'_q
+  const double* gains_re;
+  const double* gains_im;
+};
+
+inline constexpr int coupling_rows = mode_count + 2;
+
+/// The Gauss-Newton matrix between one path, of gain `gain`, and the frequencies of all paths.
+/// The rows of `coupling` are the path's five frequencies, then its gain's real and imaginary
+/// part. Column r * count + q is frequency r of path q.
+void couple_path(const OverlapRows& overlaps, std::complex<double> gain, Block<double> coupling);
+
+}  // namespace scatterloc::cpu

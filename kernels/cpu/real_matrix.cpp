@@ -1,0 +1,184 @@
+#include "kernels/cpu/real_matrix.hpp"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/cpu/real_matrix.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace scatterloc::cpu::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <typename T>
+struct Product {
+  Block<const T> a, b;
+  Block<T> c;
+  Update update;
+};
+
+/// Rows by Vectors vectors of C, summed in registers.
+template <int Rows, int Vectors, typename D, typename T>
+HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column) {
+  const int lanes = static_cast<int>(hn::Lanes(d));
+  hn::Vec<D> sums[Rows][Vectors];
+#pragma GCC unroll 16
+  for (int i = 0; i < Rows * Vectors; ++i) {
+    sums[i / Vectors][i % Vectors] = hn::Zero(d);
+  }
+  const T* a = p.a.row(row);
+  const T* b = p.b.data + column;
+  for (int k = 0; k < p.a.columns; ++k, a += p.a.column_stride, b += p.b.row_stride) {
+    hn::Vec<D> right[Vectors];
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) {
+      right[v] = hn::LoadU(d, b + v * lanes);
+    }
+#pragma GCC unroll 8
+    for (int r = 0; r < Rows; ++r) {
+      const auto left = hn::Set(d, a[r * p.a.row_stride]);
+#pragma GCC unroll 4
+      for (int v = 0; v < Vectors; ++v) {
+        sums[r][v] = hn::MulAdd(left, right[v], sums[r][v]);
+      }
+    }
+  }
+  const auto sign = hn::Set(d, p.update == Update::subtract ? T{-1} : T{1});
+#pragma GCC unroll 16
+  for (int i = 0; i < Rows * Vectors; ++i) {
+    T* c = p.c.row(row + i / Vectors) + column + i % Vectors * lanes;
+    const auto sum = sums[i / Vectors][i % Vectors];
+    hn::StoreU(p.update == Update::assign ? sum : hn::MulAdd(sign, sum, hn::LoadU(d, c)), d, c);
+  }
+}
+
+template <int Vectors, typename D, typename T>
+HWY_NOINLINE void multiply_strip(D d, const Product<T>& product, int column) {
+  const Product<T> p = product;  // a local copy cannot alias the stores
+  constexpr int tile_rows = Vectors == 1 ? 8 : 4;
+  int row = 0;
+  for (; row + tile_rows <= p.c.rows; row += tile_rows) {
+    multiply_tile<tile_rows, Vectors>(d, p, row, column);
+  }
+  if (Vectors == 1 && row + 4 <= p.c.rows) {
+    multiply_tile<4, Vectors>(d, p, row, column);
+    row += 4;
+  }
+  for (; row < p.c.rows; ++row) {
+    multiply_tile<1, Vectors>(d, p, row, column);
+  }
+}
+
+/// The columns that fill no whole vector go to ever narrower ones.
+template <int Lanes, typename T>
+void multiply_tail(const Product<T>& p, int column) {
+  if constexpr (Lanes > 0) {
+    if (column + Lanes <= p.c.columns) {
+      multiply_strip<1>(hn::CappedTag<T, Lanes>(), p, column);
+      column += Lanes;
+    }
+    multiply_tail<Lanes / 2>(p, column);
+  }
+}
+
+template <typename T>
+void multiply_any(const Product<T>& p) {
+  constexpr hn::ScalableTag<T> d;
+  constexpr int lanes = hn::MaxLanes(d);
+  int column = 0;
+  for (int vectors = p.c.columns / lanes; vectors > 0;) {
+    // A strip of one vector is the slowest, so four vectors go as two and two.
+    const int taken = vectors == 4 ? 2 : HWY_MIN(vectors, 3);
+    if (taken == 3) {
+      multiply_strip<3>(d, p, column);
+    } else if (taken == 2) {
+      multiply_strip<2>(d, p, column);
+    } else {
+      multiply_strip<1>(d, p, column);
+    }
+    column += taken * lanes;
+    vectors -= taken;
+  }
+  multiply_tail<lanes / 2>(p, column);
+}
+
+template <int Vectors, typename D, typename T>
+HWY_INLINE int dot_strips(D d, Block<const T> a, Block<const T> b, T* dots, int column) {
+  const int lanes = static_cast<int>(hn::Lanes(d));
+  for (; column + Vectors * lanes <= a.columns; column += Vectors * lanes) {
+    hn::Vec<D> sums[Vectors];
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) {
+      sums[v] = hn::Zero(d);
+    }
+    for (int r = 0; r < a.rows; ++r) {
+#pragma GCC unroll 4
+      for (int v = 0; v < Vectors; ++v) {
+        const int at = column + v * lanes;
+        sums[v] = hn::MulAdd(hn::LoadU(d, a.row(r) + at), hn::LoadU(d, b.row(r) + at), sums[v]);
+      }
+    }
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) {
+      hn::StoreU(sums[v], d, dots + column + v * lanes);
+    }
+  }
+  return column;
+}
+
+template <typename T>
+void column_dots_any(Block<const T> a, Block<const T> b, T* dots) {
+  int column = dot_strips<4>(hn::ScalableTag<T>(), a, b, dots, 0);
+  column = dot_strips<2>(hn::ScalableTag<T>(), a, b, dots, column);
+  column = dot_strips<1>(hn::ScalableTag<T>(), a, b, dots, column);
+  dot_strips<1>(hn::CappedTag<T, 1>(), a, b, dots, column);
+}
+
+void multiply_floats(Block<const float> a, Block<const float> b, Block<float> c, Update update) {
+  multiply_any<float>({a, b, c, update});
+}
+
+void multiply_doubles(Block<const double> a, Block<const double> b, Block<double> c,
+                      Update update) {
+  multiply_any<double>({a, b, c, update});
+}
+
+void dot_floats(Block<const float> a, Block<const float> b, float* dots) {
+  column_dots_any(a, b, dots);
+}
+
+void dot_doubles(Block<const double> a, Block<const double> b, double* dots) {
+  column_dots_any(a, b, dots);
+}
+
+}  // namespace
+}  // namespace scatterloc::cpu::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace scatterloc::cpu {
+
+HWY_EXPORT(multiply_floats);
+HWY_EXPORT(multiply_doubles);
+HWY_EXPORT(dot_floats);
+HWY_EXPORT(dot_doubles);
+
+void multiply(Block<const float> a, Block<const float> b, Block<float> c, Update update) {
+  HWY_DYNAMIC_DISPATCH(multiply_floats)(a, b, c, update);
+}
+
+void multiply(Block<const double> a, Block<const double> b, Block<double> c, Update update) {
+  HWY_DYNAMIC_DISPATCH(multiply_doubles)(a, b, c, update);
+}
+
+void column_dots(Block<const float> a, Block<const float> b, float* dots) {
+  HWY_DYNAMIC_DISPATCH(dot_floats)(a, b, dots);
+}
+
+void column_dots(Block<const double> a, Block<const double> b, double* dots) {
+  HWY_DYNAMIC_DISPATCH(dot_doubles)(a, b, dots);
+}
+
+}  // namespace scatterloc::cpu
+#endif

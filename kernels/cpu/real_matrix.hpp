@@ -1,0 +1,86 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <cstddef>
+#include <cstdint>
+
+namespace scatterloc::cpu {
+
+/// A view of a real matrix. Only the left operand of a product may have a column stride.
+template <typename T>
+struct Block {
+  T* data;
+  int rows, columns;
+  std::ptrdiff_t row_stride;
+  std::ptrdiff_t column_stride = 1;
+
+  T* row(int index) const { return data + index * row_stride; }
+  Block part(int first_row, int first_column, int row_count, int column_count) const {
+    return {row(first_row) + first_column * column_stride, row_count, column_count, row_stride,
+            column_stride};
+  }
+  Block transposed() const { return {data, columns, rows, column_stride, row_stride}; }
+  operator Block<const T>() const { return {data, rows, columns, row_stride, column_stride}; }
+};
+
+/// A row-major matrix that starts as zeros, with each row on a cache line.
+template <typename T>
+class RealMatrix {
+ public:
+  using Dense = Eigen::Array<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+  RealMatrix() = default;
+  RealMatrix(int rows, int columns)
+      : rows_(rows),
+        columns_(columns),
+        // An odd number of lines keeps a column from falling into one cache set.
+        stride_(((columns + line - 1) / line | 1) * line),
+        values_(Eigen::Array<T, Eigen::Dynamic, 1>::Zero(rows * stride_ + line)) {}
+  RealMatrix(const RealMatrix& other) : RealMatrix(other.rows_, other.columns_) {
+    array() = other.array();
+  }
+  RealMatrix(RealMatrix&&) noexcept = default;
+  RealMatrix& operator=(RealMatrix&&) noexcept = default;
+
+  int rows() const { return rows_; }
+  int columns() const { return columns_; }
+  T* row(int index) { return values_.data() + padding() + index * stride_; }
+  const T* row(int index) const { return values_.data() + padding() + index * stride_; }
+  T& operator()(int r, int c) { return row(r)[c]; }
+  T operator()(int r, int c) const { return row(r)[c]; }
+
+  Block<T> all() { return {row(0), rows_, columns_, stride_}; }
+  Block<const T> all() const { return {row(0), rows_, columns_, stride_}; }
+
+  auto array() { return Eigen::Map<Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_)); }
+  auto array() const {
+    return Eigen::Map<const Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_));
+  }
+
+ private:
+  using Stride = Eigen::OuterStride<>;
+  static constexpr int line = 64 / sizeof(T);
+
+  std::ptrdiff_t padding() const {
+    return (0 - reinterpret_cast<std::uintptr_t>(values_.data())) % 64 / sizeof(T);
+  }
+
+  int rows_ = 0;
+  int columns_ = 0;
+  std::ptrdiff_t stride_ = 0;
+  Eigen::Array<T, Eigen::Dynamic, 1> values_;
+};
+
+enum class Update { assign, add, subtract };
+
+/// C = A * B, C += A * B or C -= A * B, for any sizes. C must not overlap A or B.
+void multiply(Block<const float> a, Block<const float> b, Block<float> c,
+              Update update = Update::assign);
+void multiply(Block<const double> a, Block<const double> b, Block<double> c,
+              Update update = Update::assign);
+
+/// dots[j] = sum over i of A(i, j) * B(i, j).
+void column_dots(Block<const float> a, Block<const float> b, float* dots);
+void column_dots(Block<const double> a, Block<const double> b, double* dots);
+
+}  // namespace scatterloc::cpu
