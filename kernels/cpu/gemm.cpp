@@ -86,9 +86,16 @@ HWY_INLINE void multiply_tile(const Panel& panel, int first_row) {
   for (int n = 0; n < Rows * Vectors; ++n) {
     const int i = n / Vectors;
     const int v = n % Vectors;
-    write_vector(mul_add(swap_parts(by_imag[i][v]), imag_signs, by_real[i][v] * real_signs),
-                 panel.c.data + (first_row + i) * panel.c.stride + v * lanes,
-                 panel.columns - v * lanes, panel.form.accumulate);
+    const Vector real_term = by_real[i][v] * real_signs;
+    const Vector imag_term = swap_parts(by_imag[i][v]) * imag_signs;
+    const std::ptrdiff_t row_offset = (first_row + i) * panel.c.stride;
+    const int columns = panel.columns - v * lanes;
+    write_vector(real_term + imag_term, panel.c.data + row_offset + v * lanes, columns,
+                 panel.form.accumulate);
+    if (panel.form.mirrored != nullptr) {
+      write_vector(real_term - imag_term, panel.form.mirrored - row_offset + v * lanes, columns,
+                   panel.form.accumulate);
+    }
   }
 }
 
@@ -144,6 +151,9 @@ void multiply_in_panels(const ProductSize& size, const StridedMatrix& a,
                   {b.data + k * b.stride + j, b.stride},
                   {c.data + j, c.stride},
                   form};
+      if (form.mirrored != nullptr) {
+        panel.form.mirrored += j;
+      }
       if (rows_collide || panel.columns % lanes != 0) {
         pack(panel, reinterpret_cast<Complex*>(packed));
       }

@@ -29,6 +29,9 @@ struct ProductForm {
   bool conjugate_a = false;
   bool conjugate_b = false;
   bool accumulate = false;  // add to C
+  /// If set, conj(A) * B is written too, at no further cost: its row i goes i rows of C before
+  /// here.
+  Complex* mirrored = nullptr;
 };
 
 /// C (rows by columns) = A (rows by depth) * B (depth by columns), for any sizes. It is fastest

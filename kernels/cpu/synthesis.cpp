@@ -13,8 +13,17 @@ constexpr std::size_t terms_per_pass = 256;
 constexpr int least_columns = 48;
 constexpr int rows_per_product = 24;
 
+std::complex<double> integer_power(std::complex<double> base, int exponent) {
+  std::complex<double> power = 1;
+  for (; exponent > 0; exponent /= 2, base *= base) {
+    power = exponent % 2 == 1 ? power * base : power;
+  }
+  return power;
+}
+
 /// The tensor as the product of two Khatri-Rao matrices. The trailing modes make a small right
-/// factor that stays in cache; the left one is made a few rows at a time.
+/// factor that stays in cache; the left one is made a few rows at a time. Its second half is the
+/// conjugate of its first, reversed, which halves the arithmetic.
 class Synthesizer {
  public:
   void add(const TensorShape& shape, std::span<const PathTerm> terms, bool accumulate,
@@ -26,35 +35,41 @@ class Synthesizer {
     while (split > 1 && shape.stride(split - 1) < least_columns) {
       --split;
     }
-    fill_steering(terms);
+    fill_steering(terms, split);
     fill_right(split);
 
     const int columns = shape.stride(split - 1);
-    const int last_rows = shape[split - 1];
-    const int groups = static_cast<int>(shape.size() / columns / last_rows);
-    const int groups_per_product = std::max(1, rows_per_product / last_rows);
-    left_.resize(static_cast<std::size_t>(groups_per_product) * last_rows * width_);
-    for (int first = 0; first < groups; first += groups_per_product) {
-      const int taken = std::min(groups_per_product, groups - first);
-      for (int g = 0; g < taken; ++g) {
-        khatri_rao(product_row(0, split - 1, first + g), 1, steering_[split - 1].data(), last_rows,
-                   width_, &left_[g * last_rows * width_]);
-      }
-      multiply({taken * last_rows, columns, count_}, {left_.data(), width_},
-               {right_.data(), columns}, {tensor + first * last_rows * columns, columns},
-               {.accumulate = accumulate});
+    const int rows = static_cast<int>(shape.size() / columns);
+    for (int first = 0; first < rows / 2; first += rows_per_product) {
+      const int count = std::min(rows_per_product, rows / 2 - first);
+      fill_left(split, first, count);
+      multiply({count, columns, count_}, {left_.data(), width_}, {right_.data(), columns},
+               {tensor + first * columns, columns},
+               {.accumulate = accumulate, .mirrored = tensor + (rows - 1 - first) * columns});
+    }
+    if (rows % 2 == 1) {
+      fill_left(split, rows / 2, 1);
+      multiply({1, columns, count_}, {left_.data(), width_}, {right_.data(), columns},
+               {tensor + rows / 2 * columns, columns}, {.accumulate = accumulate});
     }
   }
 
  private:
-  /// The gains go into the first mode. Powers by recurrence in double lose nothing in a float.
-  void fill_steering(std::span<const PathTerm> terms) {
-    std::array<std::complex<double>, terms_per_pass> steps;
-    std::array<std::complex<double>, terms_per_pass> powers;
+  /// The left modes are phased about their middles; the last mode takes what that leaves over,
+  /// and the gains. Powers by recurrence in double lose nothing in a float.
+  void fill_steering(std::span<const PathTerm> terms, int split) {
+    std::array<std::complex<double>, terms_per_pass> steps, powers, weights;
+    std::ranges::transform(terms, weights.begin(), &PathTerm::gain);
     for (int mode = 0; mode < mode_count; ++mode) {
       for (int p = 0; p < count_; ++p) {
-        steps[p] = std::polar(1.0, terms[p].frequencies[mode]);
-        powers[p] = mode == 0 ? terms[p].gain : 1.0;
+        const std::complex<double> half_step = std::polar(1.0, terms[p].frequencies[mode] / 2);
+        steps[p] = half_step * half_step;
+        powers[p] = mode == delay_mode ? weights[p] : 1.0;
+        if (mode < split) {
+          const std::complex<double> to_middle = integer_power(half_step, shape_[mode] - 1);
+          powers[p] = std::conj(to_middle);
+          weights[p] *= to_middle;
+        }
       }
       steering_[mode].assign(static_cast<std::size_t>(shape_[mode]) * width_, 0);
       for (int m = 0; m < shape_[mode]; ++m) {
@@ -64,6 +79,18 @@ class Synthesizer {
           powers[p] *= steps[p];
         }
       }
+    }
+  }
+
+  void fill_left(int split, int first, int count) {
+    const int extent = shape_[split - 1];
+    left_.resize(static_cast<std::size_t>(rows_per_product) * width_);
+    for (int done = 0; done < count;) {
+      const int offset = (first + done) % extent;
+      const int run = std::min(extent - offset, count - done);
+      khatri_rao(product_row(0, split - 1, (first + done) / extent), 1,
+                 &steering_[split - 1][offset * width_], run, width_, &left_[done * width_]);
+      done += run;
     }
   }
 
