@@ -8,13 +8,14 @@
 #include "kernels/common/portable.hpp"
 
 // The rules of CP-ALS that every backend follows. The steps are:
-//   1. Project each mode on its core_extent() leading singular vectors; a mode that would keep
-//      them all is left as it is.
+//   1. Project each mode on its leading singular vectors, as many as choose_core() says. A mode
+//      that keeps them all is turned too: the start is much better in that basis.
 //   2. Start greedily. For each component, take unit vectors at the residual core's strongest
 //      entry, run greedy_sweeps plain rank-one sweeps, give the five vectors equal norms, and
 //      subtract their product.
 //   3. Run sweeps on the core under an AlsSchedule.
-//   4. Expand the factors, and run sweeps on the whole tensor under a new AlsSchedule.
+//   4. Expand the factors, and run sweeps on the whole tensor under a new AlsSchedule, whose
+//      tolerance is whole_tensor_slack times as large.
 // A sweep updates modes 0 to 4 in turn. With M the tensor contracted with the other factors'
 // conjugates and H the entrywise product of their matrices F^T conj(F), the update is
 // A += (M - A H) inverse(H + als_ridge * diag(H)). The ridge damps the step and biases nothing.
@@ -22,6 +23,11 @@ namespace scatterloc {
 
 inline constexpr float als_ridge = 1e-5F;
 inline constexpr int greedy_sweeps = 2;
+inline constexpr double faint_share = 0.005;
+inline constexpr int least_core_extent = 3;
+
+/// What the core leaves out is nearly all gained in the first sweep over the whole tensor.
+inline constexpr double whole_tensor_slack = 100;
 
 /// Misfits computed in float are uncertain by about this share of the tensor's energy.
 inline constexpr double misfit_resolution = 1e-6;
@@ -35,15 +41,30 @@ constexpr int cp_rank(const std::array<int, mode_count>& mode_ranks, const CpOpt
   return rank < max_cp_rank ? rank : max_cp_rank;
 }
 
-/// One vector more than MDL finds, for what lies just under its threshold. A rank above every
-/// MDL rank widens all modes alike. `vector_count` is min(rows, columns, max_cp_rank).
-constexpr int core_extent(const std::array<int, mode_count>& mode_ranks, int mode, int rank,
-                          int vector_count) {
-  int largest = 0;
-  for (const int mode_rank : mode_ranks) {
-    largest = std::max(largest, mode_rank);
+/// The core keeps the singular vectors that MDL finds, less a tail that holds under faint_share of
+/// the signal. A faint path survives as its projection, which least_core_extent keeps apart from
+/// the others. A rank above every MDL rank widens all modes. `spectra` are descending.
+constexpr TensorShape choose_core(const TensorShape& shape,
+                                  const std::array<const double*, mode_count>& spectra,
+                                  const std::array<int, mode_count>& mode_ranks, int rank) {
+  const int widening = std::max(0, rank - cp_rank(mode_ranks, {}));
+  TensorShape core;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const double* spectrum = spectra[mode];
+    int kept = mode_ranks[mode];
+    const double noise = spectrum[kept];
+    double droppable = 0;
+    for (int i = 0; i < kept; ++i) {
+      droppable += faint_share * (spectrum[i] - noise);
+    }
+    for (; kept > 0 && spectrum[kept - 1] - noise < droppable; --kept) {
+      droppable -= spectrum[kept - 1] - noise;
+    }
+    const auto columns = static_cast<int>(shape.size() / shape[mode]);
+    const int wanted = std::max(kept, int{least_core_extent}) + widening;
+    core.extent[mode] = std::min({wanted, shape[mode], columns, int{max_cp_rank}});
   }
-  return std::min(vector_count, mode_ranks[mode] + std::max(1, rank - largest));
+  return core;
 }
 
 /// Decides after each sweep whether to stop, and how far to extrapolate before the next:
@@ -69,8 +90,9 @@ class AlsSchedule {
   }
 
   /// The next sweep starts from A + momentum() * (A - the A that the sweep before ended with).
-  constexpr float momentum() const { return run_ / (run_ + 2.0F); }
+  constexpr float momentum() const { return run_ / (run_ + 3.0F); }
 
+  constexpr double energy() const { return energy_; }
   constexpr int sweeps() const { return sweeps_; }
   constexpr double misfit() const { return misfit_; }
 

@@ -11,7 +11,7 @@ struct CpOptions {
   int min_rank = 1;    // the rank is the largest MDL rank, and at least this
   int fixed_rank = 0;  // above 0, replaces that choice
   int max_sweeps = 300;
-  double tolerance = 1e-4;  // a sweep that gains less than this share of the misfit is the last
+  double tolerance = 1e-5;  // a sweep that gains less than this share of the misfit is the last
 };
 
 /// MDL and the CP decomposition of one tensor, in the units of its `values`.

@@ -130,13 +130,11 @@ void AlsSweeper::extrapolate(Factors& factors, float momentum) {
   }
 }
 
-AlsSchedule AlsSweeper::converge(const Complex* tensor, double energy, const CpOptions& options,
-                                 Factors& factors) {
-  AlsSchedule schedule(energy, options.tolerance, options.max_sweeps);
+AlsSchedule AlsSweeper::converge(const Complex* tensor, AlsSchedule schedule, Factors& factors) {
   previous_ = factors.matrices;
   for (;;) {
     const SweepResult result = sweep(tensor, factors);
-    if (!schedule.next(std::max(0.0, energy - result.explained), result.gain)) {
+    if (!schedule.next(std::max(0.0, schedule.energy() - result.explained), result.gain)) {
       return schedule;
     }
     extrapolate(factors, schedule.momentum());

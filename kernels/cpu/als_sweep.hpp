@@ -33,10 +33,8 @@ class AlsSweeper {
   /// Updates each factor once. `tensor` has the shape of `factors`.
   SweepResult sweep(const Complex* tensor, Factors& factors);
 
-  /// Sweeps with extrapolation until the schedule stops, and returns it. `energy` is that of the
-  /// uncompressed tensor.
-  AlsSchedule converge(const Complex* tensor, double energy, const CpOptions& options,
-                       Factors& factors);
+  /// Sweeps with extrapolation until the schedule stops, and returns it.
+  AlsSchedule converge(const Complex* tensor, AlsSchedule schedule, Factors& factors);
 
  private:
   void update_gram(const Factors& factors, int mode);

@@ -45,17 +45,19 @@ class CpSolver {
  public:
   void solve(const ChannelTensor& tensor, const ModeSpectra& spectra, const CpOptions& options,
              double energy, Decomposition& result) {
-    TensorShape core_shape;
-    for (int mode = 0; mode < mode_count; ++mode) {
-      core_shape.extent[mode] =
-          core_extent(result.mode_ranks, mode, result.rank, spectra[mode].vector_count);
-    }
+    std::array<const double*, mode_count> values{};
+    std::ranges::transform(spectra, values.begin(), [](const auto& s) { return s.values.data(); });
+    const TensorShape core_shape =
+        choose_core(tensor.shape, values, result.mode_ranks, result.rank);
     const Complex* core = compress(tensor, spectra, core_shape);
     start_greedily(core, core_shape, result.rank);
-    const int core_sweeps = sweeper_.converge(core, energy, options, core_factors_).sweeps();
+    const AlsSchedule first =
+        sweeper_.converge(core, {energy, options.tolerance, options.max_sweeps}, core_factors_);
     expand(tensor.shape, spectra);
-    const AlsSchedule last = sweeper_.converge(tensor.values.data(), energy, options, factors_);
-    result.sweeps = core_sweeps + last.sweeps();
+    const AlsSchedule last = sweeper_.converge(
+        tensor.values.data(), {energy, whole_tensor_slack * options.tolerance, options.max_sweeps},
+        factors_);
+    result.sweeps = first.sweeps() + last.sweeps();
     result.misfit = last.misfit() / energy;
     write_normalized(result);
   }
@@ -67,14 +69,12 @@ class CpSolver {
     const Complex* values = tensor.values.data();
     // The delay mode shrinks most, so it goes first.
     for (const int mode : {delay_mode, 0, 1, 2, 3}) {
-      if (core_shape[mode] < shape[mode]) {
-        const Unfolding in = unfolding_of(shape, values, mode);
-        shape.extent[mode] = core_shape[mode];
-        spare_.resize(std::max<std::size_t>(spare_.size(), shape.size()));
-        project_mode(in, spectra[mode], core_shape[mode], spare_.data());
-        core_.swap(spare_);
-        values = core_.data();
-      }
+      const Unfolding in = unfolding_of(shape, values, mode);
+      shape.extent[mode] = core_shape[mode];
+      spare_.resize(std::max<std::size_t>(spare_.size(), shape.size()));
+      project_mode(in, spectra[mode], core_shape[mode], spare_.data());
+      core_.swap(spare_);
+      values = core_.data();
     }
     return values;
   }
@@ -129,13 +129,9 @@ class CpSolver {
     factors_.reset(shape, core_factors_.rank);
     const int width = factors_.width;
     for (int mode = 0; mode < mode_count; ++mode) {
-      if (core_factors_.shape[mode] == shape[mode]) {
-        factors_.matrices[mode] = core_factors_.matrices[mode];
-      } else {
-        multiply({shape[mode], width, core_factors_.shape[mode]},
-                 {spectra[mode].vectors.data(), spectra[mode].vector_count},
-                 {core_factors_[mode], width}, {factors_[mode], width});
-      }
+      multiply({shape[mode], width, core_factors_.shape[mode]},
+               {spectra[mode].vectors.data(), spectra[mode].vector_count},
+               {core_factors_[mode], width}, {factors_[mode], width});
     }
   }
 
