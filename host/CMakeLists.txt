@@ -12,6 +12,11 @@ scatterloc_add_layer(io scatterloc_sweep "${MATIO_LIBRARY}")
 target_link_libraries(scatterloc_io PRIVATE tomlplusplus::tomlplusplus)
 
 scatterloc_add_layer(report scatterloc_io)
+# The paper's values are built in, as a string literal.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS report/published.csv)
+file(READ report/published.csv published_csv)
+file(CONFIGURE OUTPUT generated/published_csv.inc CONTENT "R\"(@published_csv@)\"" @ONLY)
+target_include_directories(scatterloc_report PRIVATE "${CMAKE_CURRENT_BINARY_DIR}/generated")
 
 scatterloc_add_layer(cli scatterloc_report)
 target_link_libraries(scatterloc_cli PRIVATE CLI11::CLI11)

@@ -10,14 +10,14 @@ namespace {
 constexpr double infinity = std::numeric_limits<double>::infinity();
 constexpr double largest_shown = 1e100;  // so that spans and their multiples stay finite
 
-void include(Range& range, const Axis& axis, double value) {
+void include(Range& range, const Scale& axis, double value) {
   if (can_show(axis, value)) {
     range = {std::min(range.min, value), std::max(range.max, value)};
   }
 }
 
 /// The data's range with a margin, or the axis' own limits where it has them.
-Range with_margin(Range data, const Axis& axis) {
+Range with_margin(Range data, const Scale& axis) {
   constexpr double margin = 0.06;
   Range range{};
   if (axis.log) {
@@ -41,7 +41,7 @@ Range widened_to(Range range, double span) {
 
 }  // namespace
 
-bool can_show(const Axis& axis, double value) {
+bool can_show(const Scale& axis, double value) {
   return std::abs(value) < largest_shown && (!axis.log || value > 1 / largest_shown);
 }
 
@@ -52,8 +52,8 @@ bool can_show(const Plot& plot, const PlotPoint& point) {
 std::array<Range, 2> choose_ranges(const Plot& plot, double width_over_height) {
   Range x{infinity, -infinity};
   Range y = x;
-  for (const Series& series : plot.series) {
-    for (const PlotPoint& point : series.points) {
+  for (const Trace& trace : plot.traces) {
+    for (const PlotPoint& point : trace.points) {
       if (can_show(plot, point)) {
         include(x, plot.x, point.x);
         include(y, plot.y, point.y);
@@ -70,6 +70,21 @@ std::array<Range, 2> choose_ranges(const Plot& plot, double width_over_height) {
             widened_to(y, x.span() / width_over_height)};
   }
   return {x, y};
+}
+
+std::vector<Plot> with_common_y_range(std::vector<Plot> plots) {
+  Range common{infinity, -infinity};
+  for (const Plot& plot : plots) {
+    if (plot.has_points()) {
+      const Range own = choose_ranges(plot, 1)[1];
+      common = {std::min(common.min, own.min), std::max(common.max, own.max)};
+    }
+  }
+  for (Plot& plot : plots) {
+    plot.y.min = common.min;
+    plot.y.max = common.max;
+  }
+  return plots;
 }
 
 std::vector<double> log_ticks(Range range) {

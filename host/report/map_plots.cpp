@@ -7,9 +7,12 @@ namespace scatterloc::report {
 namespace {
 
 /// Limits along one coordinate.
-Axis map_axis(const std::vector<MapLayer>& layers, int coordinate) {
+Scale map_axis(const std::vector<MapLayer>& layers, int coordinate) {
   std::vector<double> kept;
   for (const MapLayer& layer : layers) {
+    if (layer.style.mark == Mark::spots) {
+      continue;
+    }
     std::vector<double> values;
     for (const Vector3& point : layer.points) {
       if (point.allFinite()) {
@@ -25,7 +28,7 @@ Axis map_axis(const std::vector<MapLayer>& layers, int coordinate) {
     }
     kept.insert(kept.end(), values.begin(), values.end());
   }
-  Axis axis{.label = std::string(1, "xyz"[coordinate]) + " (m)"};
+  Scale axis{.label = std::string(1, "xyz"[coordinate]) + " (m)"};
   if (!kept.empty()) {
     const auto [low, high] = std::ranges::minmax(kept);
     const double margin = 0.06 * (high - low) + 0.5;
@@ -42,9 +45,9 @@ std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer
   for (const int upward : {1, 2}) {
     Plot plot{title, map_axis(layers, 0), map_axis(layers, upward), true};
     for (const MapLayer& layer : layers) {
-      Series& series = plot.series.emplace_back(layer.style);
+      Trace& trace = plot.traces.emplace_back(layer.style);
       for (const Vector3& point : layer.points) {
-        series.points.push_back({point.x(), point[upward]});
+        trace.points.push_back({point.x(), point[upward]});
       }
     }
     plots.push_back(std::move(plot));

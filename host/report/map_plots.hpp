@@ -9,12 +9,12 @@
 namespace scatterloc::report {
 
 struct MapLayer {
-  Series style;  // without points
+  Trace style;  // without points
   std::vector<Vector3> points;
 };
 
 /// The layers seen from above (x-y) and from the side (x-z), to scale. The view holds all lines
-/// and landmarks; of the dots it leaves out strays, which would shrink the rest to a speck.
+/// and landmarks; it is not widened for spots or for stray dots, which would shrink the rest.
 std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer>& layers);
 
 /// The distribution function of a sample. It rises to `share_with_value`, so the

@@ -218,7 +218,7 @@ void MapReport::add(std::string_view link, const Vector3& tx, const Fix& fix,
 }
 
 std::optional<std::string> MapReport::write(const std::filesystem::path& folder) const {
-  try {
+  return write_report(folder, [&] {
     const Contents& contents = *contents_;
     Page page("Position and map from " + contents.source);
     contents.write_outcome(page);
@@ -236,10 +236,8 @@ std::optional<std::string> MapReport::write(const std::filesystem::path& folder)
       page.section("Settings");
       page.listing(contents.settings);
     }
-    return page.write(folder / "report.html");
-  } catch (const std::exception& error) {
-    return fmt::format("no report was written: {}", error.what());
-  }
+    return page;
+  });
 }
 
 }  // namespace scatterloc

@@ -12,9 +12,6 @@ std::string escape_markup(std::string_view text);
 /// Not-a-number gives a dash.
 std::string three_digits(double value);
 
-/// `word` as one argument of a POSIX shell command, quoted only if it needs to be.
-std::string shell_word(std::string_view word);
-
 std::string replace_all(std::string_view text, std::string_view from, std::string_view to);
 
 }  // namespace scatterloc::report

@@ -1,13 +1,10 @@
 #include "host/report/page.hpp"
 
 #include <fmt/core.h>
-#include <unistd.h>
 
-#include <cerrno>
-#include <fstream>
 #include <stdexcept>
-#include <system_error>
 
+#include "host/io/output_file.hpp"
 #include "host/report/markup.hpp"
 
 namespace scatterloc::report {
@@ -92,17 +89,6 @@ std::string figure_markup(const Plot& plot, std::string_view svg) {
   return fmt::format(
       "<figure aria-label=\"{}\">{}<button>Save as SVG</button></figure>\n",
       escape_markup(fmt::format("{}: {} against {}", plot.title, plot.y.label, plot.x.label)), svg);
-}
-
-void replace_file(const std::filesystem::path& file, std::string_view contents) {
-  const std::filesystem::path partial = fmt::format("{}.{}.part", file.string(), getpid());
-  if (!(std::ofstream(partial, std::ios::binary) << contents << std::flush)) {
-    const int cause = errno;
-    std::error_code ignored;
-    std::filesystem::remove(partial, ignored);
-    throw std::system_error(cause, std::generic_category(), "cannot write " + file.string());
-  }
-  std::filesystem::rename(partial, file);
 }
 
 }  // namespace
@@ -190,8 +176,17 @@ std::optional<std::string> Page::write(const std::filesystem::path& file) const 
     }
   }
   html += fmt::format("<script>{}</script>\n</body>\n</html>\n", script);
-  replace_file(file, html);
+  write_file(file, html);
   return warning;
+}
+
+std::optional<std::string> write_report(const std::filesystem::path& folder,
+                                        const std::function<Page()>& compose) {
+  try {
+    return compose().write(folder / "report.html");
+  } catch (const std::exception& error) {
+    return fmt::format("no report was written: {}", error.what());
+  }
 }
 
 }  // namespace scatterloc::report

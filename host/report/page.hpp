@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -51,5 +52,10 @@ class Page {
   std::vector<std::variant<std::string, std::size_t>> parts_;  // markup, or an index into plots_
   std::vector<Plot> plots_;
 };
+
+/// Writes the page that `compose` makes to `folder`/report.html. A report must never cost the
+/// results, so whatever goes wrong in either step is returned as a warning.
+std::optional<std::string> write_report(const std::filesystem::path& folder,
+                                        const std::function<Page()>& compose);
 
 }  // namespace scatterloc::report

@@ -78,8 +78,8 @@ class Texts {
   std::vector<std::string> texts_;
 };
 
-bool has_points(const Plot& plot, const Series& series) {
-  return std::ranges::any_of(series.points, [&](const auto& p) { return can_show(plot, p); });
+bool has_points(const Plot& plot, const Trace& trace) {
+  return std::ranges::any_of(trace.points, [&](const auto& p) { return can_show(plot, p); });
 }
 
 struct Layout {
@@ -94,10 +94,10 @@ struct Layout {
     left_margin = std::min(left_margin, figure_width / 2);
     int entries = 0;
     std::size_t longest = 0;
-    for (const Series& series : plot.series) {
-      if (!series.label.empty() && has_points(plot, series)) {
+    for (const Trace& trace : plot.traces) {
+      if (!trace.label.empty() && has_points(plot, trace)) {
         ++entries;
-        longest = std::max(longest, character_count(series.label));
+        longest = std::max(longest, character_count(trace.label));
       }
     }
     const double entry_width = 62 + character_width * std::max<std::size_t>(longest, 5);
@@ -128,7 +128,7 @@ std::string frame_commands(const Layout& layout, std::size_t number) {
       std::max(1, layout.legend_rows));
 }
 
-std::string axis_commands(char name, const Axis& axis, Range range, Texts& texts) {
+std::string axis_commands(char name, const Scale& axis, Range range, Texts& texts) {
   std::string commands = fmt::format("set {0}range [{1:.15e}:{2:.15e}]\nset format {0} '%.8g'\n",
                                      name, range.min, range.max);
   std::vector<std::string> ticks;
@@ -162,9 +162,9 @@ std::string label_commands(const Plot& plot, const Layout& layout, Texts& texts)
 }
 
 /// Columns x, y, low and high. A blank line breaks the curve.
-std::string data_block(const Plot& plot, const Series& series, std::size_t number, Range y) {
+std::string data_block(const Plot& plot, const Trace& trace, std::size_t number, Range y) {
   std::string block = fmt::format("$s{} << END\n", number);
-  for (const PlotPoint& point : series.points) {
+  for (const PlotPoint& point : trace.points) {
     if (!can_show(plot, point)) {
       block += '\n';
       continue;
@@ -178,14 +178,14 @@ std::string data_block(const Plot& plot, const Series& series, std::size_t numbe
   return block + "END\n";
 }
 
-std::string series_clause(const Series& series, std::size_t number, Texts& texts) {
-  const std::string_view color = color_codes[static_cast<int>(series.color)];
-  const int point_type = point_types[series.marker % point_types.size()];
+std::string trace_clause(const Trace& trace, std::size_t number, Texts& texts) {
+  const std::string_view color = color_codes[static_cast<int>(trace.color)];
+  const int point_type = point_types[trace.marker % point_types.size()];
   const std::string line =
-      fmt::format("lc rgb '#{}' lw 1.7 dt {}", color, dash_types[series.dash % dash_types.size()]);
+      fmt::format("lc rgb '#{}' lw 1.7 dt {}", color, dash_types[trace.dash % dash_types.size()]);
   const std::string data = fmt::format("$s{}", number);
-  const std::string title = texts(series.label);
-  switch (series.mark) {
+  const std::string title = texts(trace.label);
+  switch (trace.mark) {
     case Mark::curve:
       return fmt::format(
           "{0} using 1:2:3:4 with yerrorbars lc rgb '#{1}' pt -1 notitle, "
@@ -198,9 +198,10 @@ std::string series_clause(const Series& series, std::size_t number, Texts& texts
     case Mark::dots:
       return fmt::format("{} using 1:2 with points lc rgb '#50{}' pt {} ps 0.45 title {}", data,
                          color, point_type, title);
+    case Mark::spots:
     case Mark::landmarks:
-      return fmt::format("{} using 1:2 with points lc rgb '#{}' lw 1.5 pt {} ps 1.2 title {}", data,
-                         color, point_type, title);
+      return fmt::format("{} using 1:2 with points lc rgb '#{}' lw 1.5 pt {} ps {} title {}", data,
+                         color, point_type, trace.mark == Mark::spots ? 0.8 : 1.2, title);
     case Mark::bars:
       return fmt::format(
           "{} using ($1/2):2:($1/2):(0.3) with boxxyerror fs solid noborder lc rgb '#{}' title {}",
@@ -221,10 +222,10 @@ std::string plot_commands(const Plot& plot, std::size_t number, Texts& texts) {
   commands += axis_commands('x', plot.x, x, texts);
   commands += axis_commands('y', plot.y, y, texts);
   std::vector<std::string> clauses;
-  for (const Series& series : plot.series) {
-    if (has_points(plot, series)) {
-      commands += data_block(plot, series, clauses.size(), y);
-      clauses.push_back(series_clause(series, clauses.size(), texts));
+  for (const Trace& trace : plot.traces) {
+    if (has_points(plot, trace)) {
+      commands += data_block(plot, trace, clauses.size(), y);
+      clauses.push_back(trace_clause(trace, clauses.size(), texts));
     }
   }
   return commands + fmt::format("plot {}\nunset output\n", fmt::join(clauses, ", "));
@@ -258,7 +259,7 @@ Color nth_color(std::size_t index) {
 }
 
 bool Plot::has_points() const {
-  return std::ranges::any_of(series, [&](const auto& s) { return report::has_points(*this, s); });
+  return std::ranges::any_of(traces, [&](const auto& s) { return report::has_points(*this, s); });
 }
 
 std::vector<std::string> draw(std::span<const Plot> plots) {

@@ -23,6 +23,7 @@ enum class Mark {
   line,       // a line alone
   steps,      // a distribution function
   dots,       // many small, translucent markers
+  spots,      // some middle-sized markers
   landmarks,  // a few large markers
   bars,       // from 0 to x, at height y
 };
@@ -33,7 +34,7 @@ enum class Color { blue, vermilion, green, purple, orange, sky, black, grey };
 /// The colours up to `sky`, over and over.
 Color nth_color(std::size_t index);
 
-struct Series {
+struct Trace {
   std::string label;  // empty: not in the legend
   Mark mark = Mark::curve;
   Color color = Color::blue;
@@ -47,7 +48,7 @@ struct Tick {
   std::string label;
 };
 
-struct Axis {
+struct Scale {
   std::string label;
   bool log = false;
   std::vector<Tick> ticks;  // empty: chosen from the range
@@ -58,9 +59,9 @@ struct Axis {
 /// All text is shown as it is, whatever characters it holds.
 struct Plot {
   std::string title;
-  Axis x, y;
+  Scale x, y;
   bool equal_scale = false;  // for maps; points outside given limits are left out
-  std::vector<Series> series;
+  std::vector<Trace> traces;
 
   /// Whether any point can be shown.
   bool has_points() const;

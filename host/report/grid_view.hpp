@@ -1,0 +1,82 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "host/report/plot.hpp"
+#include "host/sweep/summary.hpp"
+
+namespace scatterloc::report {
+
+/// One axis of the grid, with the values for which there are results.
+struct Dimension {
+  std::string name;        // for a table's header or a plot's axis: "SNR (dB)"
+  std::string short_name;  // before a value: "SNR"
+  std::string unit;        // after a value: " dB"
+  std::vector<Value> values;
+
+  bool numeric() const;
+  std::string phrase(std::size_t value) const;  // "SNR 5 dB"
+
+  /// Numbers stand at their value, on a log scale if they grow by factors; others in a row.
+  Scale axis() const;
+  double position(std::size_t value) const;
+};
+
+/// SNR, lobe exponent, scattering and direct path, without values. A plan's extra axes follow.
+std::vector<Dimension> standard_dimensions();
+
+/// Such as "direct path off, S 0.6, α 10, SNR 5 dB", less the dimension numbered `left_out`.
+std::string point_title(const SweepPlan& plan, const GridPoint& point,
+                        std::optional<std::size_t> left_out = std::nullopt);
+
+/// A series with its place in the grid.
+struct Cell {
+  const SeriesSummary* results;
+  std::vector<std::size_t> at;  // for each dimension, an index into its values
+  std::size_t estimator;        // into GridView::estimators
+};
+
+/// The cells that differ only in one dimension and in their estimator, in that dimension's order.
+struct Slice {
+  std::string title;  // the values of the other dimensions
+  std::vector<const Cell*> cells;
+};
+
+/// A summary arranged for plots and tables. It points into the summary.
+struct GridView {
+  explicit GridView(const Summary& summary);
+
+  std::vector<Slice> slices_along(std::size_t dimension) const;
+
+  /// The columns that tell a table's rows apart: the swept dimensions and the estimator.
+  std::vector<std::string> key_header() const;
+  std::vector<std::string> key_cells(const Cell& cell) const;
+
+  const SweepPlan& plan;
+  std::vector<Dimension> dimensions;
+  std::vector<std::size_t> swept;  // the dimensions with several values; the SNR if none has
+  std::vector<std::string> estimators;
+  std::vector<Cell> cells;
+};
+
+/// An estimator's look, the same in every figure. esprit with all paths is always number 0, ml 1.
+Trace estimator_style(const std::string& label, std::size_t number);
+
+/// At most `limit` of the items, evenly spread, with the first and the last.
+template <typename T>
+std::vector<T> spread_evenly(std::vector<T> items, std::size_t limit) {
+  if (items.size() <= limit) {
+    return items;
+  }
+  std::vector<T> chosen;
+  chosen.reserve(limit);
+  for (std::size_t i = 0; i < limit; ++i) {
+    const std::size_t last = items.size() - 1;
+    chosen.push_back(std::move(items[limit == 1 ? last : i * last / (limit - 1)]));
+  }
+  return chosen;
+}
+
+}  // namespace scatterloc::report

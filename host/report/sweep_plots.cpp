@@ -1,0 +1,237 @@
+#include "host/report/sweep_plots.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include "host/report/axis_range.hpp"
+#include "host/report/map_plots.hpp"
+#include "host/scene/channel.hpp"
+#include "host/sweep/replay.hpp"
+#include "kernels/cpu/cpu_backend.hpp"
+
+namespace scatterloc::report {
+namespace {
+
+constexpr std::size_t most_panels = 12;
+
+/// Says so on the page if some slices are left out.
+std::vector<Slice> panels_along(Page& page, const GridView& grid, std::size_t dimension) {
+  std::vector<Slice> slices = grid.slices_along(dimension);
+  if (slices.size() > most_panels) {
+    page.paragraph(fmt::format("{} of {} panels are shown; summary.csv has the values of all.",
+                               most_panels, slices.size()));
+  }
+  return spread_evenly(std::move(slices), most_panels);
+}
+
+Plot rmse_plot(const GridView& grid, const Slice& slice, std::size_t along, const char* metric,
+               const char* label) {
+  const Dimension& dimension = grid.dimensions[along];
+  Plot plot{slice.title, dimension.axis(), {label, true}};
+  for (std::size_t i = 0; i < grid.estimators.size(); ++i) {
+    plot.traces.push_back(estimator_style(grid.estimators[i], i));
+  }
+  for (const Cell* cell : slice.cells) {
+    plot.traces[cell->estimator].points.push_back(
+        rmse_point(dimension.position(cell->at[along]), cell->results->find(metric)));
+  }
+  return plot;
+}
+
+/// The estimators at one point may have run different numbers of trials; the most give the bound.
+Trace bound_along(const Dimension& dimension, const Slice& slice, std::size_t along) {
+  std::map<std::size_t, const SeriesSummary*> fullest;
+  for (const Cell* cell : slice.cells) {
+    const SeriesSummary*& best = fullest[cell->at[along]];
+    if (cell->results->find("position_bound_m") != nullptr &&
+        (best == nullptr || cell->results->trials > best->trials)) {
+      best = cell->results;
+    }
+  }
+  Trace bound = bound_style();
+  for (const auto& [value, results] : fullest) {
+    if (results != nullptr) {
+      bound.points.push_back({dimension.position(value), results->find("position_bound_m")->rmse});
+    }
+  }
+  if (bound.points.size() == 1) {
+    bound.mark = Mark::curve;
+  }
+  return bound;
+}
+
+std::vector<PlotPoint> error_distribution(const SeriesSummary& results) {
+  const std::vector<double>& quantiles = results.error_quantiles_m;
+  const double located = 1 - static_cast<double>(results.metrics.front().failed) / results.trials;
+  std::vector<PlotPoint> curve;
+  curve.reserve(quantiles.size());
+  for (std::size_t i = 0; i < quantiles.size(); ++i) {
+    curve.push_back({quantiles[i], located * i / (quantiles.size() - 1)});
+  }
+  return curve;
+}
+
+/// A curve for each estimator at up to three values of the dimension.
+Plot distribution_plot(const GridView& grid, const Slice& slice, std::size_t along) {
+  std::set<std::size_t> values;
+  std::set<std::size_t> estimators;
+  for (const Cell* cell : slice.cells) {
+    values.insert(cell->at[along]);
+    estimators.insert(cell->estimator);
+  }
+  const auto shown = spread_evenly(std::vector(values.begin(), values.end()),
+                                   std::clamp<std::size_t>(8 / estimators.size(), 1, 3));
+  Plot plot{slice.title, {"position error (m)", true}, {"share of trials", false, {}, 0, 1.02}};
+  for (const std::size_t estimator : estimators) {
+    for (const Cell* cell : slice.cells) {
+      const auto rank = std::ranges::find(shown, cell->at[along]);
+      if (cell->estimator != estimator || rank == shown.end()) {
+        continue;
+      }
+      Trace trace = estimator_style(
+          grid.estimators[estimator] + ", " + grid.dimensions[along].phrase(*rank), estimator);
+      trace.mark = Mark::line;
+      trace.dash = static_cast<int>(shown.end() - rank) - 1;
+      trace.points = error_distribution(*cell->results);
+      plot.traces.push_back(std::move(trace));
+    }
+  }
+  return plot;
+}
+
+/// The scene and the trial's true scatter points.
+std::vector<MapLayer> true_map(const Replay& replay, const ChannelModel& model) {
+  constexpr std::size_t most_points = 600;
+  MapLayer outlines{{"surfaces", Mark::line, Color::grey}};
+  for (const SurfaceModel& surface : model.surfaces) {
+    for (const auto& [u, v] : {std::pair{-.5, -.5}, {.5, -.5}, {.5, .5}, {-.5, .5}, {-.5, -.5}}) {
+      outlines.points.push_back(
+          to_vector(surface.center + u * surface.edge_u + v * surface.edge_v));
+    }
+    outlines.points.emplace_back(Vector3::Constant(no_value));
+  }
+  MapLayer points{{"true points", Mark::dots, Color::grey}};
+  for (const TruePath& path : spread_evenly(replay.paths, most_points)) {
+    if (path.kind != PathKind::direct) {
+      points.points.push_back(to_vector(path.point));
+    }
+  }
+  return {outlines, points};
+}
+
+std::vector<MapLayer> estimated_map(const ReplayedFix& replayed) {
+  const Trace style = estimator_style(replayed.method, replayed.method == "ml" ? 1 : 0);
+  MapLayer points{{style.label + " points", Mark::spots, style.color, style.marker + 4}};
+  MapLayer receiver{{style.label + " receiver", Mark::spots, style.color, style.marker}};
+  if (replayed.fix.ok()) {
+    receiver.points.push_back(replayed.fix.position);
+    for (const MappedPath& path : replayed.fix.paths) {
+      if (path.point && path.role == PathRole::single_bounce) {
+        points.points.push_back(*path.point);
+      }
+    }
+  }
+  return {points, receiver};
+}
+
+}  // namespace
+
+PlotPoint rmse_point(double x, const MetricSummary* metric) {
+  return metric == nullptr ? PlotPoint{x}
+                           : PlotPoint{x, metric->rmse, metric->rmse_low, metric->rmse_high};
+}
+
+Trace bound_style() {
+  return {"bound", Mark::line, Color::grey, 8, 1};
+}
+
+void add_position_rmse(Page& page, const GridView& grid) {
+  page.section("Position RMSE");
+  page.paragraph(
+      "Bars are 95% intervals. The bound is the Cramér-Rao bound on the scene's scale, a floor "
+      "for any unbiased estimator. A trial without a position is not in the RMSE: the table "
+      "counts it as failed.");
+  for (const std::size_t along : grid.swept) {
+    page.subsection("Against " + grid.dimensions[along].name);
+    std::vector<Plot> plots;
+    for (const Slice& slice : panels_along(page, grid, along)) {
+      plots.push_back(rmse_plot(grid, slice, along, "position_m", "position RMSE (m)"));
+      plots.back().traces.push_back(bound_along(grid.dimensions[along], slice, along));
+    }
+    page.figures(with_common_y_range(std::move(plots)));
+  }
+}
+
+void add_error_distributions(Page& page, const GridView& grid) {
+  page.section("Error distributions");
+  page.paragraph(
+      "The cumulative distribution (CDF) of the position error. Failed trials keep a curve "
+      "below 1.");
+  std::vector<Plot> plots;
+  for (const Slice& slice : panels_along(page, grid, grid.swept.front())) {
+    plots.push_back(distribution_plot(grid, slice, grid.swept.front()));
+  }
+  page.figures(std::move(plots));
+}
+
+void add_map_rmse(Page& page, const GridView& grid) {
+  const std::size_t along = grid.swept.front();
+  const std::vector<Slice> slices = panels_along(page, grid, along);
+  for (const auto& [metric, label] : {std::pair{"map_center_m", "cluster centre RMSE (m)"},
+                                      {"map_spread_m", "cluster spread RMSE (m)"}}) {
+    std::vector<Plot> plots;
+    plots.reserve(slices.size());
+    for (const Slice& slice : slices) {
+      plots.push_back(rmse_plot(grid, slice, along, metric, label));
+    }
+    page.figures(with_common_y_range(std::move(plots)));
+  }
+}
+
+void add_trial_maps(Page& page, const Config& config, const GridPoint& point) {
+  Config one_selection = config;
+  one_selection.sweep.selections.resize(1);
+  const Replay replay = replay_trial(one_selection, point, 0, *cpu::make_backend());
+
+  std::vector<MapLayer> layers =
+      true_map(replay, make_channel_model(replay.scene, point.propagation));
+  layers.push_back(
+      {{"transmitter", Mark::landmarks, Color::black, 2}, {replay.scene.link.tx_position}});
+  layers.push_back(
+      {{"true receiver", Mark::landmarks, Color::black, 8}, {replay.scene.rx_position}});
+  for (const ReplayedFix& replayed : replay.fixes) {
+    if (!replayed.fix.ok()) {
+      page.paragraph(fmt::format("{} gave no position in the next trial ({}), and so no map.",
+                                 replayed.method, to_string(replayed.fix.status)));
+    }
+    for (MapLayer& layer : estimated_map(replayed)) {
+      layers.push_back(std::move(layer));
+    }
+  }
+  page.figures(map_plots(point_title(config.sweep, point), layers));
+}
+
+void add_maps(Page& page, const Summary& summary, const GridView& grid) {
+  constexpr double budget_s = 5;
+  double trial_s = 1e-6;
+  for (const StageTime& stage : summary.stages) {
+    trial_s +=
+        stage.stage == "external" ? 0 : stage.seconds / std::max<std::uint64_t>(stage.calls, 1);
+  }
+  // Whoever interrupted a run should not be kept waiting for a slow trial.
+  const auto count =
+      static_cast<std::size_t>(std::clamp(budget_s / trial_s, summary.complete ? 1.0 : 0.0, 3.0));
+
+  page.section("Maps");
+  page.paragraph(count == 0 ? "The maps are drawn once the run is complete."
+                            : "Trial 0, from above (x-y) and from the side (x-z). Estimates far "
+                              "outside the scene are not in view.");
+  for (const Slice& slice : spread_evenly(grid.slices_along(grid.swept.front()), count)) {
+    add_trial_maps(page, summary.config, slice.cells.back()->results->series.point);
+  }
+}
+
+}  // namespace scatterloc::report

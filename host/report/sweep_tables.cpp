@@ -1,0 +1,218 @@
+#include "host/report/sweep_tables.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "host/io/config_file.hpp"
+#include "host/io/summary_table.hpp"
+#include "host/report/markup.hpp"
+
+namespace scatterloc::report {
+namespace {
+
+constexpr std::size_t most_rows = 500;
+constexpr std::size_t most_unfolded_rows = 40;
+constexpr std::size_t most_surfaces = 12;
+
+struct MetricColumn {
+  const char* metric;
+  const char* header;
+};
+
+const std::vector<MetricColumn> cluster_columns{
+    {"mean_delay_m", "mean\ndelay (m)"},          {"mean_aod_az_deg", "mean\nAoD az. (°)"},
+    {"mean_aod_zen_deg", "mean\nAoD zen. (°)"},   {"mean_aoa_az_deg", "mean\nAoA az. (°)"},
+    {"mean_aoa_zen_deg", "mean\nAoA zen. (°)"},   {"spread_delay_m", "spread\ndelay (m)"},
+    {"spread_aod_az_deg", "spread\nAoD az. (°)"}, {"spread_aod_zen_deg", "spread\nAoD zen. (°)"},
+    {"spread_aoa_az_deg", "spread\nAoA az. (°)"}, {"spread_aoa_zen_deg", "spread\nAoA zen. (°)"}};
+
+const std::vector<MetricColumn> map_columns{{"map_center_m", "centre (m)"},
+                                            {"map_spread_m", "spread (m)"},
+                                            {"plane_normal_deg", "plane normal (°)"},
+                                            {"plane_offset_m", "plane offset (m)"}};
+
+Table keyed_table(std::string caption, const GridView& grid,
+                  const std::vector<std::string>& columns) {
+  Table table{std::move(caption), grid.key_header()};
+  table.label_columns = table.header.size();
+  table.header.insert(table.header.end(), columns.begin(), columns.end());
+  return table;
+}
+
+void add_row(Table& table, const GridView& grid, const Cell& cell,
+             const std::vector<std::string>& cells) {
+  auto& row = table.rows.emplace_back(grid.key_cells(cell));
+  row.insert(row.end(), cells.begin(), cells.end());
+}
+
+/// Cuts a table that is too long for a page, and folds one that is long or of `minor` interest.
+void add_table(Page& page, Table table, bool minor = false) {
+  if (table.rows.size() > most_rows) {
+    table.caption += fmt::format(" (the first {} of {} rows)", most_rows, table.rows.size());
+    table.rows.resize(most_rows);
+  }
+  if (minor || table.rows.size() > most_unfolded_rows) {
+    page.folded_table(table);
+  } else {
+    page.table(table);
+  }
+}
+
+std::string rmse_cell(const MetricSummary* metric) {
+  return three_digits(metric == nullptr ? no_value : metric->rmse);
+}
+
+std::string failure_reasons(const SeriesSummary& results) {
+  std::vector<std::string> reasons;
+  for (const auto& [status, count] : results.statuses) {
+    if (status != "ok" && count > 0) {
+      reasons.push_back(fmt::format("{} {}", count, status));
+    }
+  }
+  return reasons.empty() ? "0" : fmt::format("{}", fmt::join(reasons, ", "));
+}
+
+Table metric_table(std::string caption, const GridView& grid,
+                   const std::vector<MetricColumn>& columns, const std::string& surface) {
+  std::vector<std::string> header{"failed"};
+  for (const MetricColumn& column : columns) {
+    header.emplace_back(column.header);
+  }
+  Table table = keyed_table(std::move(caption), grid, header);
+  for (const Cell& cell : grid.cells) {
+    const MetricSummary* first = cell.results->find(columns.front().metric, surface);
+    if (first == nullptr) {
+      continue;
+    }
+    std::vector<std::string> cells{std::to_string(first->failed)};
+    for (const MetricColumn& column : columns) {
+      cells.push_back(rmse_cell(cell.results->find(column.metric, surface)));
+    }
+    add_row(table, grid, cell, cells);
+  }
+  return table;
+}
+
+void add_worst_trials(Page& page, const std::filesystem::path& folder, const SweepPlan& plan,
+                      const GridView& grid) {
+  using Entry = std::pair<const Cell*, BadTrial>;
+  const auto table_of = [&](std::string caption, const std::vector<Entry>& entries) {
+    Table table = keyed_table(std::move(caption), grid, {"trial", "error (m)", "to replay it"});
+    table.ends_with_command = true;
+    for (const auto& [cell, bad] : entries) {
+      add_row(table, grid, *cell,
+              {std::to_string(bad.trial), three_digits(bad.error_m),
+               replay_command(folder, plan, cell->results->series, bad.trial)});
+    }
+    return table;
+  };
+
+  std::vector<std::vector<Entry>> by_estimator(grid.estimators.size());
+  std::vector<Entry> of_each_point;
+  for (const Cell& cell : grid.cells) {
+    for (const BadTrial& bad : cell.results->worst) {
+      by_estimator[cell.estimator].emplace_back(&cell, bad);
+    }
+    if (!cell.results->worst.empty()) {
+      of_each_point.emplace_back(&cell, cell.results->worst.front());
+    }
+  }
+  std::vector<Entry> overall;
+  for (std::vector<Entry>& entries : by_estimator) {
+    std::ranges::stable_sort(entries, std::greater{}, [](auto& e) { return e.second.error_m; });
+    overall.insert(overall.end(), entries.begin(),
+                   entries.begin() + std::min(entries.size(), worst_trial_count));
+  }
+  page.section("Worst trials");
+  add_table(page, table_of("The largest position errors of each method", overall));
+  add_table(page, table_of("The largest at each grid point", of_each_point), true);
+}
+
+void add_stage_times(Page& page, const std::vector<StageTime>& stages) {
+  Plot plot{"Time per stage", {"thread time per trial (ms)", false, {}, 0}};
+  Trace bars{"", Mark::bars};
+  Table table{"", {"stage", "trials", "total (s)", "per trial (ms)"}};
+  for (const StageTime& stage : stages) {
+    if (stage.calls > 0) {
+      const double ms = 1e3 * stage.seconds / stage.calls;
+      const double height = -static_cast<double>(bars.points.size());
+      bars.points.push_back({ms, height});
+      plot.y.ticks.push_back({height, stage.stage});
+      table.rows.push_back({stage.stage, std::to_string(stage.calls), three_digits(stage.seconds),
+                            three_digits(ms)});
+    }
+  }
+  plot.y.min = 0.4 - bars.points.size();
+  plot.y.max = 0.6;
+  plot.traces = {bars};
+  page.section("Time per stage");
+  page.paragraph("Summed over all threads, and over all runs into this folder.");
+  page.figures({plot});
+  page.table(table);
+}
+
+}  // namespace
+
+void add_incomplete_notice(Page& page, const Summary& summary) {
+  if (!summary.complete) {
+    page.notice(
+        "This run is incomplete, and the page shows the trials stored so far. The same command "
+        "resumes it.");
+  }
+}
+
+void add_position_table(Page& page, const GridView& grid) {
+  Table table = keyed_table("Position error in metres", grid,
+                            {"trials", "failed", "RMSE", "95% interval", "median",
+                             "90th percentile", "bound", "paths (median)"});
+  for (const Cell& cell : grid.cells) {
+    const SeriesSummary& results = *cell.results;
+    const MetricSummary& position = results.metrics.front();
+    const MetricSummary* paths = results.find("paths");
+    add_row(table, grid, cell,
+            {std::to_string(results.trials), failure_reasons(results), three_digits(position.rmse),
+             std::isnan(position.rmse_low)
+                 ? three_digits(no_value)
+                 : three_digits(position.rmse_low) + " to " + three_digits(position.rmse_high),
+             three_digits(position.median), three_digits(position.p90),
+             rmse_cell(results.find("position_bound_m")),
+             paths == nullptr || std::isnan(paths->median) ? three_digits(no_value)
+                                                           : fmt::format("{:.0f}", paths->median)});
+  }
+  add_table(page, std::move(table));
+}
+
+void add_cluster_tables(Page& page, const Summary& summary, const GridView& grid) {
+  add_table(page, metric_table("RMSE of the clusters' mean and spread, all surfaces", grid,
+                               cluster_columns, "all"));
+  add_table(page, metric_table("RMSE of the map, all surfaces", grid, map_columns, "all"));
+  const std::vector<Surface>& surfaces = summary.config.scene.surfaces;
+  for (std::size_t i = 0; i < std::min(surfaces.size(), most_surfaces); ++i) {
+    const std::string& name = surfaces[i].name;
+    add_table(page, metric_table("Cluster of " + name, grid, cluster_columns, name), true);
+    add_table(page, metric_table("Map of " + name, grid, map_columns, name), true);
+  }
+  if (surfaces.size() > most_surfaces) {
+    page.paragraph("The other surfaces are in summary.csv.");
+  }
+}
+
+void add_run_details(Page& page, const std::filesystem::path& folder, const Summary& summary,
+                     const GridView& grid) {
+  if (!grid.cells.empty()) {
+    add_worst_trials(page, folder, summary.config.sweep, grid);
+    add_stage_times(page, summary.stages);
+  }
+  page.section("Configuration");
+  Table runs{"Runs into this folder", {"started", "build", "backend", "ranks", "threads"}, {}, 3};
+  for (const RunRecord& run : summary.runs) {
+    runs.rows.push_back({run.started, run.build, run.backend, std::to_string(run.ranks),
+                         std::to_string(run.threads)});
+  }
+  add_table(page, std::move(runs));
+  page.listing(to_toml(summary.config));
+}
+
+}  // namespace scatterloc::report
