@@ -10,3 +10,5 @@ scatterloc_add_layer(cpu scatterloc_common Eigen3::Eigen hwy::hwy)
 # Three builds of each kernel: AVX-512, AVX2 and the compiler's baseline.
 target_compile_definitions(scatterloc_cpu PUBLIC
   "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_BASELINE_TARGETS|HWY_EMU128|HWY_SCALAR))")
+
+add_subdirectory(cuda)

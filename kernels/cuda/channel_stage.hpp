@@ -1,0 +1,38 @@
+#pragma once
+
+#include "kernels/common/backend.hpp"
+#include "kernels/cuda/arena.hpp"
+
+namespace scatterloc::gpu {
+
+/// Draws every trial of a request at each of its SNRs. Items run over the SNRs fastest.
+class ChannelStage {
+ public:
+  /// What the request points to must outlive the stage.
+  ChannelStage(const BatchRequest& request, Arena& arena);
+
+  void enqueue(Stream& stream, Tensors noisy) const;
+  void enqueue_download(Stream& stream) const;
+
+  /// Once the download is complete.
+  TrialTruth truth(std::size_t item) const;
+
+ private:
+  void synthesize_group(Stream& stream, int first_trial) const;
+
+  BatchRequest request_;
+  int trial_count_, snr_count_, path_count_;
+  int paths_per_product_, trials_per_product_;
+  Mirrored<SurfaceModel> surfaces_;
+  Mirrored<SamplingCell> cells_;
+  Mirrored<PathSource> sources_;
+  Mirrored<std::uint64_t> trials_;
+  Mirrored<double> snr_db_;
+  Mirrored<TruePath> paths_;
+  Mirrored<NoiseLevel> levels_;
+  PathPhases* phases_;
+  Tensors steering_;  // of one group of trials
+  Tensors clean_;     // padded to whole groups
+};
+
+}  // namespace scatterloc::gpu
