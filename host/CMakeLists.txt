@@ -4,7 +4,7 @@ scatterloc_add_layer(estimate scatterloc_scene scatterloc_cpu)
 
 scatterloc_add_layer(locate scatterloc_estimate)
 
-scatterloc_add_layer(sweep scatterloc_locate SQLite::SQLite3 Threads::Threads ${CMAKE_DL_LIBS})
+scatterloc_add_layer(sweep scatterloc_locate scatterloc_oracle SQLite::SQLite3 Threads::Threads ${CMAKE_DL_LIBS})
 set_source_files_properties(sweep/version.cpp PROPERTIES COMPILE_DEFINITIONS
   "SCATTERLOC_VERSION=\"${PROJECT_VERSION}\";SCATTERLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
 

@@ -2,13 +2,15 @@
 
 #include <fmt/format.h>
 
+#include "host/sweep/backend_check.hpp"
 #include "kernels/common/cuda_module.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
 
 namespace scatterloc {
 
-std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std::string& note) {
+std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std::string& note,
+                                        FirstUseCheck check) {
   note.clear();
   if (name != "auto" && name != "cpu" && name != "cuda") {
     throw InputError(fmt::format("there is no backend '{}'; use auto, cpu or cuda", name));
@@ -21,6 +23,9 @@ std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std
   }
   try {
     auto backend = load_cuda_backend(device);
+    if (check == FirstUseCheck::run) {
+      require_agreement_with_cpu(*backend);
+    }
     note = fmt::format("Using GPU {}: {}.", device, backend->description());
     return backend;
   } catch (const BackendUnavailable& reason) {

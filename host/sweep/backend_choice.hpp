@@ -7,10 +7,14 @@
 
 namespace scatterloc {
 
+/// A GPU must first reproduce a few of the CPU's trials. Only `selftest` skips that, to show more.
+enum class FirstUseCheck { run, skip };
+
 /// The backend called `name`: "cpu", "cuda", or "auto" for CUDA where it works and else the CPU.
 /// `note` gets one sentence for the user: which GPU was taken, or why "auto" took none. It is
 /// empty for "cpu". Throws InputError for another name or a negative device, and
 /// BackendUnavailable if "cuda" cannot run.
-std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std::string& note);
+std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std::string& note,
+                                        FirstUseCheck check = FirstUseCheck::run);
 
 }  // namespace scatterloc
