@@ -30,3 +30,5 @@ scatterloc_add_tests(host/scene)
 scatterloc_add_tests(host/estimate scatterloc_estimate)
 
 scatterloc_add_tests(host/locate scatterloc_locate)
+
+add_subdirectory(kernels/cuda)
