@@ -3,3 +3,5 @@ function(scatterloc_add_benchmark name)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE benchmark::benchmark ${ARGN})
 endfunction()
+
+scatterloc_add_benchmark(stage_bench scatterloc_sweep)
