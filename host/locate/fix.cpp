@@ -29,4 +29,22 @@ Ray corrected(const Ray& ray, double clock_offset_m, double heading_rad) {
           ray.gain};
 }
 
+Fix moved_by(Fix fix, const Vector3& shift) {
+  fix.position += shift;
+  for (MappedPath& path : fix.paths) {
+    if (path.point) {
+      *path.point += shift;
+    }
+  }
+  for (SurfaceEstimate& surface : fix.surfaces) {
+    if (surface.points) {
+      surface.points->center += shift;
+    }
+    if (surface.plane) {
+      surface.plane->offset_m += surface.plane->normal.dot(shift);
+    }
+  }
+  return fix;
+}
+
 }  // namespace scatterloc

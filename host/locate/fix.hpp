@@ -76,4 +76,7 @@ struct Fix {
 /// `ray` as a receiver with a true clock and compass would have measured it.
 Ray corrected(const Ray& ray, double clock_offset_m, double heading_rad);
 
+/// The same fix for a transmitter that stands `shift` further on.
+Fix moved_by(Fix fix, const Vector3& shift);
+
 }  // namespace scatterloc
