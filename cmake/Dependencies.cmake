@@ -22,6 +22,7 @@ scatterloc_require(libfmt-dev fmt)
 scatterloc_require(libcli11-dev CLI11)
 scatterloc_require(libtomlplusplus-dev tomlplusplus)
 scatterloc_require(libsqlite3-dev SQLite3)
+scatterloc_require(zlib1g-dev ZLIB)
 
 find_path(RANDOM123_INCLUDE_DIR Random123/philox.h)
 scatterloc_require_found(librandom123-dev RANDOM123_INCLUDE_DIR)

@@ -8,7 +8,7 @@ scatterloc_add_layer(sweep scatterloc_locate scatterloc_oracle SQLite::SQLite3 T
 set_source_files_properties(sweep/version.cpp PROPERTIES COMPILE_DEFINITIONS
   "SCATTERLOC_VERSION=\"${PROJECT_VERSION}\";SCATTERLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
 
-scatterloc_add_layer(io scatterloc_sweep "${MATIO_LIBRARY}")
+scatterloc_add_layer(io scatterloc_sweep "${MATIO_LIBRARY}" ZLIB::ZLIB)
 target_link_libraries(scatterloc_io PRIVATE tomlplusplus::tomlplusplus)
 
 scatterloc_add_layer(report scatterloc_io)
