@@ -3,9 +3,13 @@
 namespace scatterloc::cli {
 
 // Each is defined in the file of its name.
+Command estimate_command();
+Command locate_command();
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
+  commands.push_back(estimate_command());
+  commands.push_back(locate_command());
   return commands;
 }
 

@@ -1,0 +1,172 @@
+"""Scores `scatterloc locate` on path lists whose true positions are known.
+
+    score_locate.py FOLDER    a folder with paths.csv, links.csv and, optionally, points.csv
+    score_locate.py           generated rooms, streets and scatterers with 4 to 10 paths
+
+The program is given the transmitters and the measurements, and nothing of the truth.
+"""
+
+import argparse
+import resource
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from image_scenes import SPEED_OF_LIGHT, make_links
+
+XYZ = ["x", "y", "z"]
+HEADER = (
+    "| case | links | `ok` | within 0.1 m | within 1 m | same, blocked links | `ok` but over 1 m "
+    "| `ok` but over 1 m and 4 sigma | median error | RMS of error / `sigma_m` | CPU per link |"
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    angle_deg: float = 0
+    range_m: float = 0
+    unknown: str = ""
+
+    def __str__(self) -> str:
+        noise = f"{self.angle_deg:g}°, {100 * self.range_m:g} cm" if self.angle_deg else "exact"
+        return noise + (f", unknown {self.unknown}" if self.unknown else "")
+
+
+FOLDER_CASES = [
+    Case(),
+    Case(0.5, 0.05),
+    Case(unknown="clock"),
+    Case(unknown="clock,heading"),
+    Case(0.5, 0.05, "clock"),
+    Case(0.5, 0.05, "clock,heading"),
+]
+GENERATED_CASES = [Case(), Case(0.3, 0.04), Case(2, 0.1), Case(2, 0.1, "clock,heading")]
+
+
+def measured(paths: pd.DataFrame, case: Case, seed: int) -> pd.DataFrame:
+    """The paths with the case's noise, a clock offset within 100 ns, and any heading."""
+    rng = np.random.default_rng(seed)
+    paths = paths.drop(columns="bounces", errors="ignore")
+    is_planar = np.allclose(paths[["aod_zen_deg", "aoa_zen_deg"]], 90)
+    paths["delay_s"] += rng.normal(0, case.range_m, len(paths)) / SPEED_OF_LIGHT
+    for end in ("aod", "aoa"):
+        paths[f"{end}_az_deg"] += rng.normal(0, case.angle_deg, len(paths))
+        if not is_planar:
+            noisy = paths[f"{end}_zen_deg"] + rng.normal(0, case.angle_deg, len(paths))
+            paths[f"{end}_zen_deg"] = noisy.clip(0, 180)
+    link, names = pd.factorize(paths["link"])
+    if "clock" in case.unknown:
+        paths["delay_s"] += rng.uniform(-100e-9, 100e-9, len(names))[link]
+    if "heading" in case.unknown:
+        paths["aoa_az_deg"] += rng.uniform(-180, 180, len(names))[link]
+    return paths
+
+
+def locate(
+    options: argparse.Namespace, paths: pd.DataFrame, links: pd.DataFrame, case: Case
+) -> tuple[pd.DataFrame, pd.DataFrame, float]:
+    """Positions, scatter points and the CPU seconds taken."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "out").mkdir()
+        measured(paths, case, options.seed).to_csv(folder / "paths.csv", index=False)
+        links[["link", "tx_x", "tx_y", "tx_z"]].to_csv(folder / "links.csv", index=False)
+        command = [options.program, "locate", folder / "paths.csv", "--links", folder / "links.csv"]
+        command += ["--out", folder / "out", "--quiet", "--threads", "1"]
+        command += ["--method", options.method]
+        if case.unknown:
+            command += ["--unknown", case.unknown]
+        if options.state_noise and case.angle_deg:
+            command += ["--sigma-angle", str(case.angle_deg), "--sigma-range", str(case.range_m)]
+        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+        out = folder / "out"
+        return pd.read_csv(out / "positions.csv"), pd.read_csv(out / "points.csv"), seconds
+
+
+def score_row(name: str, positions: pd.DataFrame, links: pd.DataFrame, seconds: float) -> str:
+    both = links.merge(positions, on="link", how="left")
+    ok = (both["status"] == "ok").to_numpy()
+    offset = both[XYZ].to_numpy(float) - both[["rx_x", "rx_y", "rx_z"]].to_numpy()
+    error = np.where(ok, np.linalg.norm(offset, axis=1), np.inf)
+    ratio = error / both["sigma_m"].to_numpy(float)
+    far = ok & (error > 1)
+    wrong = far & (ratio > 4)
+    cells = [
+        name,
+        len(both),
+        f"{ok.mean():.1%}",
+        f"{np.mean(error < 0.1):.1%}",
+        f"{np.mean(error < 1):.1%}",
+        f"{np.mean(error[both['los'] == 0] < 1):.1%}",
+        far.sum(),
+        wrong.sum(),
+        f"{1e3 * np.median(error[ok]):.1f} mm",
+        f"{np.sqrt(np.mean(ratio[ok & ~wrong] ** 2)):.2f}",
+        f"{1e3 * seconds / len(both):.1f} ms",
+    ]
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def score_points(points: pd.DataFrame, truth: pd.DataFrame, links: pd.DataFrame) -> str:
+    once = truth.groupby(["link", "path"]).filter(lambda path: len(path) == 1)
+    once = once[once["link"].isin(links.loc[links["los"] == 1, "link"])]
+    both = once.merge(points, on=["link", "path"], how="left", suffixes=("", "_found"))
+    error = np.linalg.norm(both[XYZ].to_numpy() - both[[f"{x}_found" for x in XYZ]], axis=1)
+    return (
+        f"Single-bounce points of links with a direct path: {np.sum(error < 0.05)} of {len(both)} "
+        f"within 5 cm; the worst is {1e3 * np.nanmax(error):.1f} mm off."
+    )
+
+
+def score_folder(options: argparse.Namespace) -> None:
+    paths, links = (pd.read_csv(options.folder / name) for name in ("paths.csv", "links.csv"))
+    note = ""
+    for case in FOLDER_CASES[options.cases]:
+        positions, points, seconds = locate(options, paths, links, case)
+        print(score_row(str(case), positions, links, seconds), flush=True)
+        if case == Case() and (options.folder / "points.csv").exists():
+            note = score_points(points, pd.read_csv(options.folder / "points.csv"), links)
+    print(f"\n{note}")
+
+
+def score_generated(options: argparse.Namespace) -> None:
+    for kind in ("room", "street", "scatterers"):
+        for planar in (False, True):
+            paths, links = make_links(kind, planar, options.links, options.seed)
+            for case in GENERATED_CASES[options.cases]:
+                positions, _, seconds = locate(options, paths, links, case)
+                name = f"{kind}, {'planar' if planar else '3-D'}, {case}"
+                print(score_row(name, positions, links, seconds), flush=True)
+
+
+def case_range(text: str) -> slice:
+    first, last = text.split(":")
+    return slice(int(first), int(last))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--program", default=Path(__file__).parents[1] / "build/bin/scatterloc")
+    parser.add_argument("--method", default="consensus")
+    parser.add_argument("--state-noise", action="store_true", help="pass the true noise levels")
+    parser.add_argument("--cases", type=case_range, default=slice(None), help="such as 0:2")
+    parser.add_argument("--links", type=int, default=500, help="of each generated kind")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
+    if options.folder:
+        score_folder(options)
+    else:
+        score_generated(options)
+
+
+if __name__ == "__main__":
+    main()
