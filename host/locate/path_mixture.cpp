@@ -153,10 +153,10 @@ double PathMixture::quick_score(const Hypothesis& seed, std::span<const BounceMi
   return score;
 }
 
-NormalEquations PathMixture::normal_equations(const Hypothesis& hypothesis) const {
+PoseEquations PathMixture::normal_equations(const Hypothesis& hypothesis) const {
   const Pose& pose = hypothesis.pose;
   const RayCorrection correct(pose);
-  NormalEquations equations;
+  PoseEquations equations;
   // No path says where on its segment the receiver is, but the shortest segment bounds it.
   Constraint shortest_segment{0, no_cap, PoseVector::Zero()};
   for (std::size_t i = 0; i < ranked_.paths.size(); ++i) {
@@ -192,7 +192,7 @@ double PathMixture::reach_m(const Pose& pose) const {
 std::optional<Candidate> PathMixture::fit(Hypothesis hypothesis) const {
   constexpr int most_iterations = 12;
   constexpr double settled_chi2 = 0.02;
-  NormalEquations equations;
+  PoseEquations equations;
   for (int iteration = 0; iteration < most_iterations; ++iteration) {
     equations = normal_equations(hypothesis);
     const PoseVector step =

@@ -60,7 +60,7 @@ class PathMixture {
   Match match(const Ray& ray, const Pose& pose, const BounceMiss& bounce) const;
   double ground_twin_factor(const Ray& ray, const Pose& pose) const;
   double direct_log_ratio(const Hypothesis& hypothesis, bool wary) const;
-  NormalEquations normal_equations(const Hypothesis& hypothesis) const;
+  PoseEquations normal_equations(const Hypothesis& hypothesis) const;
   double reach_m(const Pose& pose) const;
   double log_prior_volume(const PoseSolver& solver, const Pose& pose) const;
   double wary_ratio(const Match& found, bool caps_height) const;

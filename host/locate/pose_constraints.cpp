@@ -94,14 +94,14 @@ std::array<Constraint, 5> direct_constraints(const Ray& corrected_ray, const Vec
       lateral(side), lateral(up), opposite(side), opposite(up)};
 }
 
-void NormalEquations::add(const Constraint& constraint, double weight) {
+void PoseEquations::add(const Constraint& constraint, double weight) {
   const double precision = weight / constraint.variance;
   information.noalias() += (precision * constraint.gradient) * constraint.gradient.transpose();
   slope += precision * constraint.miss * constraint.gradient;
   misfit += precision * square(constraint.miss);
 }
 
-NormalEquations& NormalEquations::operator+=(const NormalEquations& other) {
+PoseEquations& PoseEquations::operator+=(const PoseEquations& other) {
   information += other.information;
   slope += other.slope;
   misfit += other.misfit;

@@ -78,13 +78,13 @@ std::array<Constraint, 5> direct_constraints(const Ray& corrected_ray, const Vec
                                              const PathNoise& noise);
 
 /// Weighted least squares over a pose.
-struct NormalEquations {
+struct PoseEquations {
   PoseMatrix information = PoseMatrix::Zero();
   PoseVector slope = PoseVector::Zero();
   double misfit = 0;
 
   void add(const Constraint& constraint, double weight = 1);
-  NormalEquations& operator+=(const NormalEquations& other);
+  PoseEquations& operator+=(const PoseEquations& other);
 };
 
 /// The unknowns of one link. With planar data the receiver is level with the transmitter.

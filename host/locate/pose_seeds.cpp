@@ -49,13 +49,13 @@ class Seeder {
     if (!freedom_.unknowns.clock) {
       return go_on;
     }
-    NormalEquations on_ray;
+    PoseEquations on_ray;
     for (const Constraint& constraint : direct_constraints(straight, pose.offset, nominal_noise)) {
       on_ray.add(constraint);
     }
     for (std::size_t other = 0; go_on && other < paths_.size(); ++other) {
       if (other != direct) {
-        NormalEquations both = line_equations(correct(paths_[other].ray), pose.offset);
+        PoseEquations both = line_equations(correct(paths_[other].ray), pose.offset);
         both += on_ray;
         go_on = consume_({moved(pose, solve(both, linear_)), direct});
       }
@@ -77,17 +77,17 @@ class Seeder {
   }
 
  private:
-  NormalEquations line_equations(const Ray& ray, const Vector3& offset) const {
+  PoseEquations line_equations(const Ray& ray, const Vector3& offset) const {
     const BounceMiss bounce(ray, offset);
     const double variance = std::pow(nominal_noise.angle_rad * (ray.length_m + scale_m_) / 2, 2);
-    NormalEquations equations;
+    PoseEquations equations;
     for (int axis = 0; axis < 2; ++axis) {
       equations.add({bounce.miss_m()[axis], variance + 1e-20, bounce.gradient(axis)});
     }
     return equations;
   }
 
-  PoseVector solve(const NormalEquations& equations, const Freedom& freedom) const {
+  PoseVector solve(const PoseEquations& equations, const Freedom& freedom) const {
     return PoseSolver(equations.information, freedom, 1e3 * scale_m_).step(equations.slope);
   }
 
@@ -97,7 +97,7 @@ class Seeder {
 
   /// A path's equations at the start pose, for each heading to be tried. At a fixed heading they
   /// are linear, so every subset can share them.
-  const std::vector<NormalEquations>& start_equations(std::size_t path) {
+  const std::vector<PoseEquations>& start_equations(std::size_t path) {
     while (table_.size() <= path) {
       const Ray& ray = paths_[table_.size()].ray;
       auto& row = table_.emplace_back();
@@ -113,7 +113,7 @@ class Seeder {
     std::array<PoseVector, heading_steps> solutions;
     std::array<double, heading_steps> misfits{};
     for (int step = 0; step < steps; ++step) {
-      NormalEquations equations;
+      PoseEquations equations;
       for (const std::size_t path : subset) {
         equations += start_equations(path)[step];
       }
@@ -134,7 +134,7 @@ class Seeder {
   Pose polish(Pose pose, std::span<const std::size_t> subset) const {
     for (int iteration = 0; freedom_.unknowns.heading && iteration < 3; ++iteration) {
       const RayCorrection correct(pose);
-      NormalEquations equations;
+      PoseEquations equations;
       for (const std::size_t path : subset) {
         equations += line_equations(correct(paths_[path].ray), pose.offset);
       }
@@ -149,7 +149,7 @@ class Seeder {
   Freedom linear_;  // without the heading
   double scale_m_;
   Pose start_;
-  std::vector<std::vector<NormalEquations>> table_;
+  std::vector<std::vector<PoseEquations>> table_;
 };
 
 }  // namespace
