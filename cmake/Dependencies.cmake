@@ -29,6 +29,10 @@ scatterloc_require_found(librandom123-dev RANDOM123_INCLUDE_DIR)
 find_library(MATIO_LIBRARY matio)
 scatterloc_require_found(libmatio-dev MATIO_LIBRARY)
 
+if(SCATTERLOC_MPI)
+  find_package(MPI QUIET COMPONENTS C)
+endif()
+
 if(SCATTERLOC_TESTS)
   scatterloc_require(libgtest-dev GTest)
   find_library(RAPIDCHECK_LIBRARY rapidcheck)

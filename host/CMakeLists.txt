@@ -7,6 +7,12 @@ scatterloc_add_layer(locate scatterloc_estimate)
 scatterloc_add_layer(sweep scatterloc_locate scatterloc_oracle SQLite::SQLite3 Threads::Threads ${CMAKE_DL_LIBS})
 set_source_files_properties(sweep/version.cpp PROPERTIES COMPILE_DEFINITIONS
   "SCATTERLOC_VERSION=\"${PROJECT_VERSION}\";SCATTERLOC_COMPILER=\"${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}\"")
+if(MPI_C_FOUND AND SCATTERLOC_MPI)
+  target_link_libraries(scatterloc_sweep PRIVATE MPI::MPI_C)
+  # The C interface is all that is used.
+  set_source_files_properties(sweep/cluster.cpp PROPERTIES COMPILE_DEFINITIONS
+    "SCATTERLOC_HAS_MPI;OMPI_SKIP_MPICXX;MPICH_SKIP_MPICXX")
+endif()
 
 scatterloc_add_layer(io scatterloc_sweep "${MATIO_LIBRARY}" ZLIB::ZLIB)
 target_link_libraries(scatterloc_io PRIVATE tomlplusplus::tomlplusplus)

@@ -7,7 +7,7 @@
 #include <csignal>
 #include <cstdio>
 
-#include "host/cli/command.hpp"
+#include "host/cli/common_options.hpp"
 #include "host/io/stop_on_signal.hpp"
 #include "host/sweep/spelling.hpp"
 #include "host/sweep/version.hpp"
@@ -16,8 +16,6 @@
 
 namespace scatterloc::cli {
 namespace {
-
-constexpr int max_threads = 4096;
 
 void declare(CLI::App& program, const Command& command) {
   CLI::App* parser = program.add_subcommand(command.name, command.summary);

@@ -3,11 +3,17 @@
 namespace scatterloc::cli {
 
 // Each is defined in the file of its name.
+Command sweep_command();
+Command replay_command();
+Command simulate_command();
 Command estimate_command();
 Command locate_command();
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
+  commands.push_back(sweep_command());
+  commands.push_back(replay_command());
+  commands.push_back(simulate_command());
   commands.push_back(estimate_command());
   commands.push_back(locate_command());
   return commands;

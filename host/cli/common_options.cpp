@@ -8,6 +8,7 @@
 
 #include "host/io/text.hpp"
 #include "host/sweep/backend_choice.hpp"
+#include "host/sweep/draw_trials.hpp"
 #include "kernels/common/errors.hpp"
 
 namespace scatterloc::cli {
@@ -93,11 +94,24 @@ Config read_config(const Arguments& arguments, const std::string& file_option, C
   return config;
 }
 
+GridPoint choose_point(const Arguments& arguments, const SweepPlan& plan) {
+  GridPoint point = representative_point(plan);
+  const std::vector<Series> series = list_series(plan);
+  if (series.back().channel > 0 || plan.snr_db.size() > 1) {
+    note(arguments,
+         fmt::format("the grid has several points, so this takes the highest SNR and the "
+                     "first of each other list: {}; --snr, --alpha, --scattering, --los "
+                     "and --axis choose another",
+                     describe(plan, point)));
+  }
+  return point;
+}
+
 std::unique_ptr<Backend> open_backend(const Arguments& arguments) {
   std::string reason;
-  std::unique_ptr<Backend> backend =
-      choose_backend(arguments.choice("--backend", {"auto", "cpu", "cuda"}).value_or("auto"),
-                     static_cast<int>(arguments.integer("--device", 0, 1023).value_or(0)), reason);
+  std::unique_ptr<Backend> backend = choose_backend(
+      arguments.choice("--backend", {"auto", "cpu", "cuda"}).value_or("auto"),
+      static_cast<int>(arguments.integer("--device", 0, max_device).value_or(0)), reason);
   if (!reason.empty()) {
     note(arguments, reason);
   }

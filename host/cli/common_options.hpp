@@ -6,9 +6,13 @@
 
 #include "host/cli/command.hpp"
 #include "host/io/config_file.hpp"
+#include "host/sweep/grid.hpp"
 #include "kernels/common/backend.hpp"
 
 namespace scatterloc::cli {
+
+inline constexpr int max_threads = 4096;
+inline constexpr int max_device = 1023;
 
 /// `own`, followed by the named options that commands share:
 ///   --out --overwrite --quiet --threads --backend --device --isa
@@ -21,6 +25,9 @@ ConfigSource config_source(const Arguments& arguments, const std::string& file_o
 
 /// Loads config_source and prints its warnings.
 Config read_config(const Arguments& arguments, const std::string& file_option, ConfigUse use);
+
+/// For a command that takes one grid point. Says which, if the grid has several.
+GridPoint choose_point(const Arguments& arguments, const SweepPlan& plan);
 
 /// By --backend and --device. Says which it took, and why.
 std::unique_ptr<Backend> open_backend(const Arguments& arguments);

@@ -33,6 +33,9 @@ enum class ConfigUse {
 Config load_config(const ConfigSource& source, ConfigUse use = ConfigUse::simulation,
                    std::vector<std::string>* warnings = nullptr);
 
+/// load_config for a simulation that has been checked before, such as a stored one.
+Config reload_config(const ConfigSource& source);
+
 /// The text of run.toml: every key, in a form that load_config reads back exactly.
 std::string to_toml(const Config& config);
 

@@ -17,11 +17,12 @@ struct SweepOutput {
 
 /// Runs the trials of `config` that the folder lacks, then writes summary.csv and the report. If
 /// options.should_stop ends it early, it does the same for what is stored and Summary::complete is
-/// false. options.estimators replace config.sweep.external.
+/// false. options.estimators, if any, replace config.sweep.external.
 Summary sweep(const Config& config, const SweepOutput& output, const RunOptions& options);
 
 /// The configuration of the latest run into `folder`.
 Config stored_config(const std::filesystem::path& folder);
+std::string stored_config_text(const std::filesystem::path& folder);
 
 /// Summarises what `folder` holds of `config`, which may be any grid over the stored scene.
 Summary read_summary(const std::filesystem::path& folder, const Config& config);

@@ -4,8 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "host/sweep/grid.hpp"
-#include "kernels/common/backend.hpp"
+#include "host/sweep/draw_trials.hpp"
+#include "host/sweep/scoring.hpp"
 
 namespace scatterloc {
 
@@ -17,14 +17,11 @@ struct ReplayedFix {
 };
 
 /// One trial with its truth and all that was made of it.
-struct Replay {
+struct Replay : DrawnTrial {
   Scene scene;  // at the grid point
-  std::vector<TruePath> paths;
-  double amplitude_unit = 1;  // times a path's gain here gives its physical gain
-  ReceiverOffsets offsets{};
+  TruthSummary truth;
   double noise_variance = 0;  // in units of amplitude_unit squared
   double bound_m = 0;
-  ChannelTensor tensor;
   std::optional<Decomposition> decomposition;  // if esprit is among the methods
   std::vector<ReplayedFix> fixes;              // for the plan's built-in methods and selections
 };

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <tbb/enumerable_thread_specific.h>
+
+#include <functional>
+#include <span>
+#include <vector>
+
+#include "host/sweep/external_estimator.hpp"
+#include "host/sweep/grid.hpp"
+#include "host/sweep/scoring.hpp"
+#include "host/sweep/work_queue.hpp"
+
+namespace scatterloc {
+
+/// A sweep as its threads see it.
+struct SweepTask {
+  Config config;
+  std::vector<Series> series;  // list_series(config.sweep)
+  std::vector<ExternalEstimator> estimators;
+};
+
+/// Runs and scores trials of one channel.
+class ChannelRunner {
+ public:
+  /// Takes the records of one trial at one SNR. Any of the backend's threads may call it.
+  using Sink = std::function<void(std::vector<TrialRecord>&)>;
+
+  ChannelRunner(const SweepTask& task, const Series& any_of_channel);
+
+  std::size_t channel() const { return channel_; }
+
+  void run(const Job& job, Backend& backend, const std::atomic<bool>& stop, const Sink& sink);
+
+ private:
+  /// The series that one tensor of each trial serves.
+  struct SnrWork {
+    std::vector<std::uint32_t> esprit;
+    std::vector<Selection> selections;  // one for each of `esprit`
+    std::vector<std::uint32_t> others;
+  };
+
+  struct CachedTruth {
+    std::optional<std::uint64_t> trial;
+    TruthSummary summary;
+  };
+
+  std::vector<TrialRecord> evaluate(const SnrWork& work, const TrialOutput& output);
+  const TruthSummary& truth_of(const TrialOutput& output);
+
+  const SweepTask& task_;
+  std::size_t channel_;
+  Config config_;
+  ChannelModel model_;
+  tbb::enumerable_thread_specific<CachedTruth> truths_;
+};
+
+}  // namespace scatterloc

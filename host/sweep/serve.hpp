@@ -1,0 +1,19 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "host/sweep/config.hpp"
+#include "host/sweep/run_options.hpp"
+
+namespace scatterloc {
+
+/// The life of every rank but the first: it runs the trials that rank 0 deals out, sweep after
+/// sweep, until `dismiss_ranks`. It touches no file, and its errors go to rank 0.
+void serve_sweeps(const RunOptions& options,
+                  const std::function<Config(const std::string&)>& parse_config);
+
+/// Rank 0 calls it after its last sweep.
+void dismiss_ranks(Cluster& cluster);
+
+}  // namespace scatterloc

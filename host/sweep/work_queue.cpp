@@ -1,0 +1,112 @@
+#include "host/sweep/work_queue.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+#include <set>
+#include <utility>
+
+namespace scatterloc {
+namespace {
+
+bool covers(const std::vector<TrialRange>& gaps, std::uint64_t trial) {
+  const auto gap = std::ranges::upper_bound(gaps, trial, {}, &TrialRange::end);
+  return gap != gaps.end() && gap->first <= trial;
+}
+
+/// Cuts the trials wherever a gap of one of the channel's series, or a block, starts or ends.
+void plan_channel(std::span<const std::vector<TrialRange>> gaps, std::uint32_t first_series,
+                  std::uint64_t first_block, std::vector<Job>& jobs) {
+  std::set<std::uint64_t> cuts;
+  for (const std::vector<TrialRange>& ranges : gaps) {
+    for (const TrialRange& gap : ranges) {
+      cuts.insert({gap.first, gap.end});
+    }
+  }
+  for (std::uint64_t edge = first_block; !cuts.empty() && edge < *cuts.rbegin(); edge *= 2) {
+    cuts.insert(edge);
+  }
+  std::uint64_t first = 0;
+  for (const std::uint64_t end : cuts) {
+    Job job{{std::exchange(first, end), end}};
+    for (std::uint32_t i = 0; i < gaps.size(); ++i) {
+      if (covers(gaps[i], job.trials.first)) {
+        job.series.push_back(first_series + i);
+      }
+    }
+    if (job.record_count() > 0) {
+      jobs.push_back(std::move(job));
+    }
+  }
+}
+
+}  // namespace
+
+void WorkQueue::push(Job job) {
+  trial_count_ += job.trials.size();
+  jobs_.push_back(std::move(job));
+}
+
+std::optional<Job> WorkQueue::take(const Portion& portion) {
+  if (jobs_.empty()) {
+    return std::nullopt;
+  }
+  Job job = jobs_.front();
+  const std::optional<double> cost_s = trial_cost_s(job);
+  const auto affordable = static_cast<std::uint64_t>(
+      cost_s ? std::min(portion.seconds / *cost_s, static_cast<double>(portion.most_trials)) : 0);
+  const std::uint64_t count =
+      std::max<std::uint64_t>(affordable / portion.least_trials, 1) * portion.least_trials;
+  if (count < job.trials.size()) {
+    jobs_.front().trials.first = job.trials.end = job.trials.first + count;
+  } else {
+    jobs_.pop_front();
+  }
+  trial_count_ -= job.trials.size();
+  return job;
+}
+
+void WorkQueue::note_cost(const TrialRecord& record) {
+  const double seconds = std::accumulate(record.seconds.begin(), record.seconds.end(), 0.0);
+  double& cost_s = costs_s_[record.series];
+  cost_s = cost_s < 0 ? seconds : cost_s + (seconds - cost_s) / 8;
+}
+
+bool WorkQueue::lasts(double seconds) const {
+  for (const Job& job : jobs_) {
+    const std::optional<double> cost_s = trial_cost_s(job);
+    seconds -= cost_s.value_or(0) * static_cast<double>(job.trials.size());
+    if (!cost_s || seconds <= 0) {
+      return true;
+    }
+  }
+  return false;
+}
+
+std::optional<double> WorkQueue::trial_cost_s(const Job& job) const {
+  double total_s = 0;
+  for (const std::uint32_t series : job.series) {
+    if (costs_s_[series] < 0) {
+      return std::nullopt;
+    }
+    total_s += costs_s_[series];
+  }
+  return total_s > 0 ? std::optional(total_s) : std::nullopt;
+}
+
+std::vector<Job> plan_jobs(std::span<const Series> series,
+                           std::span<const std::vector<TrialRange>> gaps,
+                           std::uint64_t first_block) {
+  std::vector<Job> jobs;
+  for (std::uint32_t first = 0, end = 0; first < series.size(); first = end) {
+    while (end < series.size() && series[end].channel == series[first].channel) {
+      ++end;
+    }
+    plan_channel(gaps.subspan(first, end - first), first, first_block, jobs);
+  }
+  std::ranges::stable_sort(
+      jobs, {}, [&](const Job& job) { return std::bit_width(job.trials.first / first_block); });
+  return jobs;
+}
+
+}  // namespace scatterloc

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "host/sweep/trial_store.hpp"
+
+namespace scatterloc {
+
+/// Trials to be run for some series of one channel.
+struct Job {
+  TrialRange trials;
+  std::vector<std::uint32_t> series;  // indices into list_series, ascending
+
+  std::uint64_t record_count() const { return trials.size() * series.size(); }
+};
+
+/// How much work to take at once.
+struct Portion {
+  std::uint64_t least_trials = 1;  // and a multiple of this, where the job is that large
+  double seconds = 0;              // of one thread, once the trials' cost is known
+  std::uint64_t most_trials = 1 << 16;
+};
+
+/// Jobs in order, cut to size by what their series have cost so far. Not thread-safe.
+class WorkQueue {
+ public:
+  explicit WorkQueue(std::size_t series_count) : costs_s_(series_count, -1) {}
+
+  void push(Job job);
+  std::optional<Job> take(const Portion& portion);
+  void note_cost(const TrialRecord& record);
+
+  bool empty() const { return jobs_.empty(); }
+  std::uint64_t trial_count() const { return trial_count_; }
+
+  /// Whether the jobs may last `seconds`. One of unknown cost may.
+  bool lasts(double seconds) const;
+
+ private:
+  std::optional<double> trial_cost_s(const Job& job) const;
+
+  std::deque<Job> jobs_;
+  std::uint64_t trial_count_ = 0;
+  std::vector<double> costs_s_;  // a running mean for each series; negative until one is seen
+};
+
+/// The jobs that fill the `gaps` of each of `series`. They go through all channels in blocks of
+/// trials that start at `first_block` and double, so an interrupted run has some of every point.
+std::vector<Job> plan_jobs(std::span<const Series> series,
+                           std::span<const std::vector<TrialRange>> gaps,
+                           std::uint64_t first_block);
+
+}  // namespace scatterloc

@@ -1,0 +1,146 @@
+#include "host/sweep/worker_pool.hpp"
+
+#include <tbb/task_arena.h>
+
+#include <algorithm>
+#include <utility>
+
+#include "kernels/cpu/cpu_backend.hpp"
+
+namespace scatterloc {
+namespace {
+
+constexpr std::size_t waiting_bytes = std::size_t{4} << 20;
+
+/// Long enough to hide the cost of starting a job, and short enough to even out the run's end. A
+/// batched backend needs several batches in a job to overlap them.
+constexpr double single_trial_job_s = 0.02;
+constexpr double batched_job_s = 2;
+
+std::size_t record_bytes(const Scene& scene) {
+  return sizeof(TrialRecord) + scene.surfaces.size() * surface_metric_names.size() * sizeof(float);
+}
+
+std::uint64_t preferred_batch(const Lanes& lanes, const Scene& scene) {
+  return tbb::task_arena(lanes.threads_each).execute([&] {
+    return std::max<std::uint64_t>(lanes.backends[0]->preferred_batch(scene.link.shape()), 1);
+  });
+}
+
+}  // namespace
+
+Lanes make_lanes(std::unique_ptr<Backend> backend, int threads) {
+  const bool on_cpu = backend->name() == "cpu";
+  Lanes lanes{.threads_each = on_cpu ? 1 : threads};
+  lanes.backends.push_back(std::move(backend));
+  while (lanes.threads() < threads) {
+    lanes.backends.push_back(cpu::make_backend());
+  }
+  return lanes;
+}
+
+WorkerPool::WorkerPool(const SweepTask& task, Lanes lanes)
+    : task_(task),
+      lanes_(std::move(lanes)),
+      batch_(preferred_batch(lanes_, task.config.scene)),
+      full_count_(waiting_bytes / record_bytes(task.config.scene) + 8 * lanes_.threads()),
+      queue_(task.series.size()),
+      busy_lanes_(lane_count()),
+      live_lanes_(lane_count()) {
+  try {
+    for (const std::unique_ptr<Backend>& backend : lanes_.backends) {
+      threads_.emplace_back([this, &backend] { run_lane(*backend); });
+    }
+  } catch (const std::system_error& error) {
+    stop();
+    std::ranges::for_each(threads_, &std::thread::join);
+    throw std::runtime_error(std::string("cannot start a thread: ") + error.what() +
+                             "; use fewer --threads");
+  }
+}
+
+WorkerPool::~WorkerPool() {
+  stop();
+  std::ranges::for_each(threads_, &std::thread::join);
+}
+
+std::vector<TrialRecord> WorkerPool::collect(std::chrono::milliseconds patience) {
+  std::unique_lock lock(mutex_);
+  worth_collecting_.wait_for(lock, patience, [&] {
+    return finished_.size() >= full_count_ / 4 || live_lanes_ == 0 ||
+           (busy_lanes_ == 0 && !finished_.empty());
+  });
+  work_or_room_.notify_all();
+  return std::exchange(finished_, {});
+}
+
+bool WorkerPool::idle() {
+  const std::lock_guard lock(mutex_);
+  return busy_lanes_ == 0 && queue_.empty();
+}
+
+void WorkerPool::stop() {
+  const std::lock_guard lock(mutex_);
+  stop_ = true;
+  work_or_room_.notify_all();
+}
+
+bool WorkerPool::ended() {
+  const std::lock_guard lock(mutex_);
+  return live_lanes_ == 0 && finished_.empty();
+}
+
+std::exception_ptr WorkerPool::failure() {
+  const std::lock_guard lock(mutex_);
+  return failure_;
+}
+
+void WorkerPool::run_lane(Backend& backend) {
+  std::exception_ptr failure;
+  try {
+    tbb::task_arena(lanes_.threads_each).execute([&] {
+      std::optional<ChannelRunner> runner;
+      while (const std::optional<Job> job = next_job()) {
+        const Series& series = task_.series[job->series[0]];
+        if (!runner || runner->channel() != series.channel) {
+          runner.emplace(task_, series);
+        }
+        runner->run(*job, backend, stop_, [this](auto& records) { deliver(records); });
+      }
+    });
+  } catch (...) {
+    failure = std::current_exception();
+    stop();
+  }
+  const std::lock_guard lock(mutex_);
+  failure_ = failure_ ? failure_ : failure;
+  --live_lanes_;
+  worth_collecting_.notify_one();
+}
+
+std::optional<Job> WorkerPool::next_job() {
+  std::unique_lock lock(mutex_);
+  if (--busy_lanes_ == 0 && queue_.empty()) {
+    worth_collecting_.notify_one();
+  }
+  work_or_room_.wait(lock, [&] { return stop_ || !queue_.empty(); });
+  if (stop_) {
+    return std::nullopt;
+  }
+  ++busy_lanes_;
+  return queue_.take({batch_, batch_ > 1 ? batched_job_s : single_trial_job_s});
+}
+
+void WorkerPool::deliver(std::vector<TrialRecord>& records) {
+  std::unique_lock lock(mutex_);
+  work_or_room_.wait(lock, [&] { return stop_ || finished_.size() < full_count_; });
+  for (TrialRecord& record : records) {
+    queue_.note_cost(record);
+    finished_.push_back(std::move(record));
+  }
+  if (finished_.size() >= full_count_ / 4) {
+    worth_collecting_.notify_one();
+  }
+}
+
+}  // namespace scatterloc
