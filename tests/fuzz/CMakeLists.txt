@@ -1,0 +1,34 @@
+# libFuzzer targets for the readers of users' files. A project of its own, because it needs clang:
+#   cmake -S tests/fuzz -B build-fuzz -DCMAKE_CXX_COMPILER=clang++ && cmake --build build-fuzz
+cmake_minimum_required(VERSION 3.22)
+project(scatterloc_fuzz LANGUAGES CXX)
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES Clang)
+  message(FATAL_ERROR "libFuzzer needs clang: add -DCMAKE_CXX_COMPILER=clang++")
+endif()
+
+set(CMAKE_CXX_STANDARD 20)
+find_package(Eigen3 REQUIRED NO_MODULE)
+find_package(fmt REQUIRED)
+find_package(ZLIB REQUIRED)
+find_library(MATIO_LIBRARY matio REQUIRED)
+
+get_filename_component(root "${PROJECT_SOURCE_DIR}/../.." ABSOLUTE)
+set(sources
+  host/io/csv_reader.cpp host/io/link_records.cpp host/io/mat_framing.cpp host/io/mat_reader.cpp
+  host/io/matio_handles.cpp host/io/npy_reader.cpp host/io/numeric_array.cpp host/io/path_lists.cpp
+  host/io/tensor_batch.cpp host/io/tensor_layout.cpp host/io/text.cpp host/scene/geometry.cpp
+  host/scene/link.cpp host/sweep/spelling.cpp kernels/common/tensor.cpp)
+list(TRANSFORM sources PREPEND "${root}/")
+
+add_library(readers STATIC ${sources})
+target_include_directories(readers PUBLIC "${root}")
+target_link_libraries(readers PUBLIC Eigen3::Eigen fmt::fmt ZLIB::ZLIB "${MATIO_LIBRARY}")
+target_compile_definitions(readers PUBLIC _GLIBCXX_ASSERTIONS)
+target_compile_options(readers PUBLIC -O1 -gline-tables-only -fno-sanitize-recover=all
+                                      -fsanitize=fuzzer-no-link,address,undefined)
+target_link_options(readers PUBLIC -fsanitize=fuzzer,address,undefined)
+
+foreach(name csv_fuzz mat_fuzz npy_fuzz)
+  add_executable(${name} ${name}.cpp)
+  target_link_libraries(${name} PRIVATE readers)
+endforeach()

@@ -1,0 +1,43 @@
+#include <cmath>
+#include <cstdint>
+#include <cstdlib>
+
+#include "host/io/path_lists.hpp"
+#include "kernels/common/errors.hpp"
+
+namespace scatterloc {
+namespace {
+
+void try_paths(std::string_view bytes) try {
+  for (const PathList& list : parse_paths(bytes, "paths.csv", {.clock = true}).links) {
+    for (const Ray& ray : list.rays) {
+      if (!std::isfinite(ray.departure.sum() + ray.arrival.sum() + ray.length_m +
+                         std::abs(ray.gain))) {
+        std::abort();
+      }
+    }
+  }
+} catch (const InputError&) {
+  return;
+}
+
+void try_links(std::string_view bytes) try {
+  for (const LinkRecord& record : parse_links(bytes, "links.csv")) {
+    if (!record.tx.allFinite()) {
+      std::abort();
+    }
+  }
+} catch (const InputError&) {
+  return;
+}
+
+}  // namespace
+}  // namespace scatterloc
+
+/// Any bytes give finite values or an InputError.
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  const std::string_view bytes(reinterpret_cast<const char*>(data), size);
+  scatterloc::try_paths(bytes);
+  scatterloc::try_links(bytes);
+  return 0;
+}

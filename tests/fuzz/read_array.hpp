@@ -1,0 +1,42 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <utility>
+
+#include "host/io/tensor_batch.hpp"
+
+namespace scatterloc::testing {
+
+/// A reader that asks for bytes beyond the end has failed to check a size.
+inline ByteSource strict_source(const std::uint8_t* data, std::size_t size) {
+  return [=](std::uint64_t offset, std::span<char> buffer) {
+    if (offset > size || buffer.size() > size - offset) {
+      std::abort();
+    }
+    std::copy_n(data + offset, buffer.size(), buffer.begin());
+  };
+}
+
+/// Reads the last slab along each axis, and then the array as tensors of its trailing axes.
+inline void read_array(std::unique_ptr<NumericArray> array) {
+  const ArrayInfo info = array->info();
+  if (info.size() > 1 << 16) {
+    return;
+  }
+  for (std::size_t axis = 0; axis < info.shape.size(); ++axis) {
+    std::vector<std::complex<double>> values(info.size() / info.shape[axis]);
+    array->read({axis, info.shape[axis] - 1, 1}, values);
+  }
+  TensorShape shape{{1, 1, 1, 1, 1}};
+  std::copy_n(info.shape.rbegin(), std::min<std::size_t>(info.shape.size(), mode_count),
+              shape.extent.rbegin());
+  TensorBatch batch(std::move(array), shape, parse_layout("", "paper-matrix"));
+  for (std::int64_t index = 0; index < batch.size(); ++index) {
+    batch.read(index);
+  }
+}
+
+}  // namespace scatterloc::testing

@@ -1,0 +1,37 @@
+"""Writes small valid files for the fuzzers to start from: seeds.py FOLDER."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy.io import savemat  # type: ignore[import-untyped]
+
+PATHS = (
+    "link,delay_s,aod_az_deg,aod_zen_deg,aoa_az_deg,aoa_zen_deg,power_db\n"
+    "0,1.5e-8,10,95,-170,85,-80\n0,2e-8,40,94,120,86,-inf\n"
+)
+SAVED_PATHS = (
+    'A title\r\n\r\n"Link";Delay (ns);aod_az_rad;aod_el_rad;aoa_az_rad;aoa_el_deg;phase_rad\r\n'
+    '"a ""b""";15,5;0,1;0;3,1;−5;1\r\n# note\r\n'
+)
+LINKS = "link\ttx_x\ttx_y\ttx_z\trx_x\trx_y\trx_z\tlos\n1.0\t0\t0\t3\t4\tNaN\t1\ton\n"
+
+
+def main(root: Path) -> None:
+    for name in ("csv", "npy", "mat"):
+        (root / name).mkdir(parents=True, exist_ok=True)
+    for k, text in enumerate((PATHS, SAVED_PATHS, LINKS, "# " + PATHS.replace(",", " "))):
+        (root / f"csv/{k}.csv").write_bytes(text.encode("utf-16" if k == 1 else "utf-8"))
+    (root / "csv/saved.csv").write_bytes(SAVED_PATHS.encode("utf-8-sig"))
+    channel = (np.arange(16) + 1j).reshape(2, 2, 1, 2, 1, 2)
+    np.save(root / "npy/batch.npy", channel.astype("<c8"))
+    np.save(root / "npy/fortran.npy", np.asfortranarray(channel[0].astype(">c16")))
+    np.save(root / "npy/real.npy", np.ones(3))
+    others = {"n": np.int16(3), "text": "abc", "setup": {"f": 1.0}, "cell": np.array([1, "a"], "O")}
+    savemat(root / "mat/plain.mat", {"H": channel.astype("c8")})
+    savemat(root / "mat/mixed.mat", others | {"H": channel[0]})
+    savemat(root / "mat/deflated.mat", {"H": channel, "n": 1}, do_compression=True)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
