@@ -32,6 +32,7 @@ double rmse_of(const MetricSummary* metric) {
   return metric == nullptr ? std::numeric_limits<double>::quiet_NaN() : metric->rmse;
 }
 
+/// The index among the tallies.
 std::size_t kind_of(const PublishedValue& value) {
   if (value.metric == "position_m") {
     return value.selection == Selection::all ? 0 : 1;
@@ -74,6 +75,14 @@ bool is_paper_config(const Config& config) {
 bool is_published(const Series& series) {
   return std::ranges::any_of(published_values(),
                              [&](const PublishedValue& value) { return compared(value, series); });
+}
+
+bool covers_paper(const Summary& summary) {
+  const auto is_whole = [&](const SeriesSummary& results) {
+    return is_published(results.series) && results.trials == summary.config.sweep.trials;
+  };
+  return std::ranges::count_if(summary.series, is_whole) ==
+         std::ranges::count_if(list_series(summary.config.sweep), is_published);
 }
 
 std::vector<Comparison> compare_with_paper(const Summary& summary) {
@@ -123,6 +132,33 @@ std::vector<Tally> tally(const std::vector<Comparison>& rows) {
     counts.under_bound += published < rmse_of(row.bound) ? 1 : 0;
   }
   return tallies;
+}
+
+TextTable tally_table(const std::vector<Comparison>& rows) {
+  TextTable table{
+      {"RMSE of", "published", "esprit at or below", "ml at or below", "under the bound"}};
+  for (const Tally& kind : tally(rows)) {
+    table.push_back({kind.kind, std::to_string(kind.values), std::to_string(kind.esprit),
+                     std::to_string(kind.ml),
+                     kind.kind.starts_with("position") ? std::to_string(kind.under_bound) : "-"});
+  }
+  return table;
+}
+
+std::string format_comparison(const std::vector<Comparison>& rows) {
+  TextTable positions{{"source", "los", "S", "alpha", "snr_db", "paper", "esprit", "ml", "bound"}};
+  for (const Comparison& row : rows) {
+    if (const PublishedValue& value = *row.published; kind_of(value) == 0) {
+      const Propagation& propagation = value.point.propagation;
+      positions.push_back({value.source, to_label({propagation.los}),
+                           to_label({propagation.scattering}), to_label({propagation.alpha}),
+                           to_label({value.point.snr_db}), short_number(value.rmse),
+                           short_number(rmse_of(row.esprit)), short_number(rmse_of(row.ml)),
+                           short_number(rmse_of(row.bound))});
+    }
+  }
+  return "Position RMSE from all paths (m)\n" + format_table(positions, 2) + "\n" +
+         format_table(tally_table(rows), 1);
 }
 
 }  // namespace scatterloc

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "host/io/text_table.hpp"
 #include "host/report/published.hpp"
 #include "host/sweep/summary.hpp"
 
@@ -24,6 +25,9 @@ bool is_paper_config(const Config& config);
 
 /// Whether some published value is compared with this series of paper_config.
 bool is_published(const Series& series);
+
+/// Whether every such series has all its trials.
+bool covers_paper(const Summary& summary);
 
 /// A published value beside this program's. A pointer is null where there is no result yet.
 struct Comparison {
@@ -49,5 +53,11 @@ struct Tally {
 
 /// Positions from all paths come first.
 std::vector<Tally> tally(const std::vector<Comparison>& rows);
+
+/// The tally as text cells, after a header row.
+TextTable tally_table(const std::vector<Comparison>& rows);
+
+/// What `reproduce` prints: the positions from all paths, and the tally.
+std::string format_comparison(const std::vector<Comparison>& rows);
 
 }  // namespace scatterloc

@@ -63,7 +63,15 @@ std::string Dimension::phrase(std::size_t value) const {
 }
 
 double Dimension::position(std::size_t value) const {
-  return as_number(values[value]).value_or(static_cast<double>(value));
+  if (!numeric()) {
+    return static_cast<double>(value);
+  }
+  if (const double number = *as_number(values[value]); std::isfinite(number)) {
+    return number;
+  }
+  // A noiseless point stands a little to the right of the others.
+  return value < 2 ? (value == 0 ? 0 : position(0) + 10)
+                   : position(value - 1) + (position(value - 1) - position(0)) / 3;
 }
 
 Scale Dimension::axis() const {

@@ -152,15 +152,8 @@ void add_selections(Page& page, const Rows& rows) {
 }
 
 void add_counts(Page& page, const Rows& rows) {
-  Table counts{"Published values that each method is at or below",
-               {"RMSE of", "values", "esprit", "ml", "published\nbelow the bound"}};
-  for (const Tally& kind : tally(rows)) {
-    counts.rows.push_back(
-        {kind.kind, std::to_string(kind.values), std::to_string(kind.esprit),
-         std::to_string(kind.ml),
-         kind.kind.starts_with("position") ? std::to_string(kind.under_bound) : ""});
-  }
-  page.table(counts);
+  const TextTable counts = tally_table(rows);
+  page.table({"Counts of published values", counts.front(), {counts.begin() + 1, counts.end()}});
 }
 
 void add_differences(Page& page) {
