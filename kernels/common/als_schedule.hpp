@@ -10,9 +10,12 @@
 // The rules of CP-ALS that every backend follows. The steps are:
 //   1. Project each mode on its leading singular vectors, as many as choose_core() says. A mode
 //      that keeps them all is turned too: the start is much better in that basis.
-//   2. Start greedily. For each component, take unit vectors at the residual core's strongest
-//      entry, run greedy_sweeps plain rank-one sweeps, give the five vectors equal norms, and
-//      subtract their product.
+//      Each singular vector is phased so that its first entry is real and not negative.
+//   2. Add the components one at a time. Take unit vectors at the residual core's strongest entry,
+//      with j * start_tilt() in their other entries. Run greedy_sweeps plain rank-one sweeps on the
+//      residual, and append the five vectors at equal norms. Unless that was the last, sweep all
+//      components so far under AlsSchedule(the core's energy, growth_tolerance, growth_sweeps),
+//      and form the residual anew: a faint path shows only once the strong ones fit.
 //   3. Run sweeps on the core under an AlsSchedule.
 //   4. Expand the factors, and run sweeps on the whole tensor under a new AlsSchedule, whose
 //      tolerance is whole_tensor_slack times as large.
@@ -21,8 +24,19 @@
 // A += (M - A H) inverse(H + als_ridge * diag(H)). The ridge damps the step and biases nothing.
 namespace scatterloc {
 
-inline constexpr float als_ridge = 1e-5F;
+/// Rounding in the inverse grows with the rank, and must never make the matrix indefinite.
+constexpr float als_ridge(int rank) {
+  return 2e-7F * static_cast<float>(rank * rank) + 2e-6F;
+}
+
 inline constexpr int greedy_sweeps = 2;
+inline constexpr double growth_tolerance = 0.02;
+inline constexpr int growth_sweeps = 20;
+
+/// A new component with no more than this share of the core's energy is rounding error. Its
+/// columns are left zero, and the sweeps keep them so.
+inline constexpr double negligible_component = 1e-11;
+
 inline constexpr double faint_share = 0.005;
 inline constexpr int least_core_extent = 3;
 
@@ -31,6 +45,12 @@ inline constexpr double whole_tensor_slack = 100;
 
 /// Misfits computed in float are uncertain by about this share of the tensor's energy.
 inline constexpr double misfit_resolution = 1e-6;
+
+/// Between paths of equal power the singular vectors lie exactly midway, on a saddle of the misfit.
+/// The tilt leaves it; halving from mode to mode keeps the tilts from cancelling.
+constexpr float start_tilt(int mode) {
+  return 0.25F / static_cast<float>(1 << mode);
+}
 
 constexpr int cp_rank(const std::array<int, mode_count>& mode_ranks, const CpOptions& options) {
   int rank = std::max(options.min_rank, 1);
@@ -41,28 +61,36 @@ constexpr int cp_rank(const std::array<int, mode_count>& mode_ranks, const CpOpt
   return rank < max_cp_rank ? rank : max_cp_rank;
 }
 
-/// The core keeps the singular vectors that MDL finds, less a tail that holds under faint_share of
-/// the signal. A faint path survives as its projection, which least_core_extent keeps apart from
-/// the others. A rank above every MDL rank widens all modes. `spectra` are descending.
+/// The core keeps the singular vectors that MDL finds. Where MDL has run out of eigenvalues, there
+/// are more paths than components anyway, and a tail holding under faint_share of the signal is
+/// dropped. A rank above every MDL rank widens all modes. `spectra` are descending.
 constexpr TensorShape choose_core(const TensorShape& shape,
                                   const std::array<const double*, mode_count>& spectra,
                                   const std::array<int, mode_count>& mode_ranks, int rank) {
-  const int widening = std::max(0, rank - cp_rank(mode_ranks, {}));
+  const auto vector_count = [&](int mode) {
+    return std::min(shape[mode], static_cast<int>(shape.size() / shape[mode]));
+  };
+  const int largest_rank = cp_rank(mode_ranks, {});
+  const int widening = std::max(0, rank - largest_rank);
+  bool saturated = true;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    saturated = saturated &&
+                (mode_ranks[mode] < largest_rank || mode_ranks[mode] + 1 >= vector_count(mode));
+  }
   TensorShape core;
   for (int mode = 0; mode < mode_count; ++mode) {
     const double* spectrum = spectra[mode];
     int kept = mode_ranks[mode];
     const double noise = spectrum[kept];
     double droppable = 0;
-    for (int i = 0; i < kept; ++i) {
+    for (int i = 0; i < kept && saturated; ++i) {
       droppable += faint_share * (spectrum[i] - noise);
     }
     for (; kept > 0 && spectrum[kept - 1] - noise < droppable; --kept) {
       droppable -= spectrum[kept - 1] - noise;
     }
-    const auto columns = static_cast<int>(shape.size() / shape[mode]);
     const int wanted = std::max(kept, int{least_core_extent}) + widening;
-    core.extent[mode] = std::min({wanted, shape[mode], columns, int{max_cp_rank}});
+    core.extent[mode] = std::min({wanted, vector_count(mode), int{max_cp_rank}});
   }
   return core;
 }
@@ -71,11 +99,11 @@ constexpr TensorShape choose_core(const TensorShape& shape,
 /// Nesterov's momentum, started again whenever the misfit rises.
 class AlsSchedule {
  public:
-  /// `energy` is the whole tensor's, also while sweeping the core.
+  /// In steps 3 and 4, `energy` is the whole tensor's.
   constexpr AlsSchedule(double energy, double tolerance, int max_sweeps)
       : energy_(energy), tolerance_(tolerance), max_sweeps_(max_sweeps) {}
 
-  /// `misfit` is the whole tensor's residual energy after the sweep. `gain` is what the sweep's
+  /// `misfit` is `energy` less what the factors explain after the sweep. `gain` is what the sweep's
   /// five updates removed, which stays accurate where a difference of misfits does not.
   /// Returns whether to go on.
   constexpr bool next(double misfit, double gain) {

@@ -30,6 +30,18 @@ void Factors::reset(const TensorShape& new_shape, int new_rank) {
   }
 }
 
+void Factors::add_column() {
+  const int old_width = width;
+  width = padded_width(++rank);
+  for (int mode = 0; mode < mode_count && width > old_width; ++mode) {
+    AlignedVector<Complex> wider(static_cast<std::size_t>(shape[mode]) * width);
+    for (int row = 0; row < shape[mode]; ++row) {
+      std::copy_n(matrices[mode].data() + row * old_width, old_width, &wider[row * width]);
+    }
+    matrices[mode].swap(wider);
+  }
+}
+
 double Factors::column_norm(int mode, int column) const {
   double sum = 0;
   for (int row = 0; row < shape[mode]; ++row) {
@@ -62,7 +74,7 @@ void AlsSweeper::update_factor(Factors& factors, int mode, SweepResult& result) 
   const std::span step(room_for(step_, rows, width), count);
   multiply({rows, width, rank}, {factor.data(), width}, {normal, width}, {residual.data(), width});
   add_scaled({contracted_.data(), count}, -1, residual, residual);
-  invert_positive(normal, rank, width, als_ridge);
+  invert_positive(normal, rank, width, als_ridge(rank));
   multiply({rows, width, rank}, {residual.data(), width}, {normal, width}, {step.data(), width});
 
   const double gain = real_inner_product(step.data(), residual.data(), count);
@@ -75,6 +87,33 @@ void AlsSweeper::update_factor(Factors& factors, int mode, SweepResult& result) 
   update_gram(factors, mode);
 }
 
+Complex* AlsSweeper::rx_product(const Factors& factors) {
+  const TensorShape& shape = factors.shape;
+  const int elements = shape[2] * shape[3];
+  Complex* angles = room_for(rx_angles_, elements, factors.width);
+  Complex* product = room_for(rx_side_, shape.columns(), factors.width);
+  khatri_rao(factors[2], shape[2], factors[3], shape[3], factors.width, angles);
+  khatri_rao(angles, elements, factors[4], shape[4], factors.width, product);
+  return product;
+}
+
+void AlsSweeper::reconstruct(const Factors& factors, Complex* tensor) {
+  const TensorShape& shape = factors.shape;
+  const int width = factors.width;
+  const int columns = shape.columns();
+  Complex* tx_side = room_for(tx_side_, shape.rows(), width);
+  khatri_rao(factors[0], shape[0], factors[1], shape[1], width, tx_side);
+  const Complex* rx_side = rx_product(factors);
+  Complex* transposed = room_for(residual_, factors.rank, columns);
+  for (int column = 0; column < columns; ++column) {
+    for (int k = 0; k < factors.rank; ++k) {
+      transposed[k * columns + column] = rx_side[column * width + k];
+    }
+  }
+  multiply({shape.rows(), columns, factors.rank}, {tx_side, width}, {transposed, columns},
+           {tensor, columns});
+}
+
 SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
   const TensorShape& shape = factors.shape;
   const int width = factors.width;
@@ -82,8 +121,8 @@ SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
   const int columns = shape.columns();
   const int rx_elements = shape[2] * shape[3];
   Complex* tx_side = room_for(tx_side_, rows, width);
-  Complex* rx_angles = room_for(rx_angles_, rx_elements, width);
-  Complex* rx_side = room_for(rx_side_, columns, width);
+  Complex* rx_side = rx_product(factors);
+  Complex* rx_angles = rx_angles_.data();
   Complex* contracted = room_for(contracted_, std::ranges::max(shape.extent), width);
   for (int mode = 1; mode < mode_count; ++mode) {
     update_gram(factors, mode);
@@ -100,8 +139,6 @@ SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
     update_factor(factors, first + 1, result);
   };
 
-  khatri_rao(factors[2], shape[2], factors[3], shape[3], width, rx_angles);
-  khatri_rao(rx_angles, rx_elements, factors[4], shape[4], width, rx_side);
   multiply({rows, width, columns}, {tensor, columns}, {rx_side, width}, {tx_side, width},
            {.conjugate_b = true});
   update_pair(tx_side, 0);

@@ -16,6 +16,9 @@ struct Factors {
   /// All zero.
   void reset(const TensorShape& new_shape, int new_rank);
 
+  /// Raises the rank by one, with a zero column.
+  void add_column();
+
   Complex* operator[](int mode) { return matrices[mode].data(); }
   const Complex* operator[](int mode) const { return matrices[mode].data(); }
   Complex& at(int mode, int row, int column) { return matrices[mode][row * width + column]; }
@@ -36,7 +39,11 @@ class AlsSweeper {
   /// Sweeps with extrapolation until the schedule stops, and returns it.
   AlsSchedule converge(const Complex* tensor, AlsSchedule schedule, Factors& factors);
 
+  /// Writes the tensor that the factors stand for.
+  void reconstruct(const Factors& factors, Complex* tensor);
+
  private:
+  Complex* rx_product(const Factors& factors);
   void update_gram(const Factors& factors, int mode);
   void update_factor(Factors& factors, int mode, SweepResult& result);
   void extrapolate(Factors& factors, float momentum);

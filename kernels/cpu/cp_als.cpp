@@ -27,19 +27,6 @@ void project_mode(const Unfolding& in, const ModeSpectrum& spectrum, int kept, C
   }
 }
 
-/// Appends one mode to an outer product.
-void extend_product(std::vector<Complex>& product, const Factors& component, int mode) {
-  const int extent = component.shape[mode];
-  const std::size_t count = product.size();
-  product.resize(count * extent);
-  for (std::size_t i = count; i-- > 0;) {
-    const Complex head = product[i];
-    for (int m = 0; m < extent; ++m) {
-      product[i * extent + m] = head * component[mode][m * component.width];
-    }
-  }
-}
-
 /// The buffers of one thread's decompositions.
 class CpSolver {
  public:
@@ -80,25 +67,33 @@ class CpSolver {
   }
 
   void start_greedily(const Complex* core, const TensorShape& shape, int rank) {
-    core_factors_.reset(shape, rank);
-    residual_.assign(core, core + shape.size());
+    const std::span values(core, shape.size());
+    const double core_energy = energy(values);
+    core_factors_.reset(shape, 0);
+    residual_.assign(values.begin(), values.end());
     for (int column = 0; column < rank; ++column) {
       const auto strongest = static_cast<int>(strongest_entry(residual_));
       component_.reset(shape, 1);
       for (int mode = 0; mode < mode_count; ++mode) {
-        component_.at(mode, strongest / shape.stride(mode) % shape[mode], 0) = 1;
+        const int peak = strongest / shape.stride(mode) % shape[mode];
+        for (int row = 0; row < shape[mode]; ++row) {
+          component_.at(mode, row, 0) = row == peak ? 1 : Complex(0, start_tilt(mode));
+        }
       }
       for (int i = 0; i < greedy_sweeps; ++i) {
         sweeper_.sweep(residual_.data(), component_);
       }
-      store_balanced(column);
+      core_factors_.add_column();
+      store_balanced(column, negligible_component * core_energy);
       if (column + 1 < rank) {
-        subtract_component();
+        sweeper_.converge(core, {core_energy, growth_tolerance, growth_sweeps}, core_factors_);
+        sweeper_.reconstruct(core_factors_, residual_.data());
+        add_scaled(values, -1, residual_, residual_);
       }
     }
   }
 
-  void store_balanced(int column) {
+  void store_balanced(int column, double least_energy) {
     std::array<double, mode_count> norms{};
     double weight = 1;
     for (int mode = 0; mode < mode_count; ++mode) {
@@ -106,23 +101,12 @@ class CpSolver {
       weight *= norms[mode];
     }
     const double balanced = std::pow(weight, 1.0 / mode_count);
-    for (int mode = 0; mode < mode_count && weight > 0; ++mode) {
+    for (int mode = 0; mode < mode_count && square(weight) > least_energy; ++mode) {
       for (int row = 0; row < component_.shape[mode]; ++row) {
         core_factors_.at(mode, row, column) =
             component_.at(mode, row, 0) * static_cast<float>(balanced / norms[mode]);
       }
     }
-  }
-
-  void subtract_component() {
-    tx_product_.assign(1, -1);
-    rx_product_.assign(1, 1);
-    for (int mode = 0; mode < mode_count; ++mode) {
-      extend_product(mode < 2 ? tx_product_ : rx_product_, component_, mode);
-    }
-    const int columns = component_.shape.columns();
-    multiply({component_.shape.rows(), columns, 1}, {tx_product_.data(), 1},
-             {rx_product_.data(), columns}, {residual_.data(), columns}, {.accumulate = true});
   }
 
   void expand(const TensorShape& shape, const ModeSpectra& spectra) {
@@ -157,7 +141,6 @@ class CpSolver {
   AlsSweeper sweeper_;
   Factors component_, core_factors_, factors_;
   AlignedVector<Complex> core_, spare_, residual_;
-  std::vector<Complex> tx_product_, rx_product_;
 };
 
 }  // namespace

@@ -83,12 +83,24 @@ ModeSpectrum spectrum_of_tall(const Unfolding& unfolding) {
   return spectrum;
 }
 
+/// Settles the phase that an eigensolver leaves open, so that all backends start ALS alike.
+void make_first_row_real(ModeSpectrum& spectrum) {
+  for (int k = 0; k < spectrum.vector_count; ++k) {
+    const float size = std::sqrt(std::norm(spectrum.vectors[k]));
+    const Complex turn = size > 1e-15F ? std::conj(spectrum.vectors[k]) / size : 1;
+    for (std::size_t i = k; i < spectrum.vectors.size(); i += spectrum.vector_count) {
+      spectrum.vectors[i] *= turn;
+    }
+  }
+}
+
 }  // namespace
 
 ModeSpectrum mode_spectrum(const ChannelTensor& tensor, int mode) {
   const Unfolding unfolding = unfolding_of(tensor.shape, tensor.values.data(), mode);
   ModeSpectrum spectrum = unfolding.rows <= unfolding.columns() ? spectrum_of_wide(unfolding)
                                                                 : spectrum_of_tall(unfolding);
+  make_first_row_real(spectrum);
   spectrum.order = choose_order(spectrum.values.data(), unfolding.rows, unfolding.columns());
   return spectrum;
 }
