@@ -10,6 +10,7 @@ Command replay_command();
 Command simulate_command();
 Command estimate_command();
 Command locate_command();
+Command selftest_command();
 
 std::vector<Command> all_commands() {
   std::vector<Command> commands;
@@ -20,6 +21,7 @@ std::vector<Command> all_commands() {
   commands.push_back(simulate_command());
   commands.push_back(estimate_command());
   commands.push_back(locate_command());
+  commands.push_back(selftest_command());
   return commands;
 }
 
