@@ -1,0 +1,141 @@
+// The real program, with a stand-in for the driver and the imitated GPU as its CUDA module.
+#include <fmt/core.h>
+#include <gtest/gtest.h>
+#include <sys/wait.h>
+
+#include <cstdlib>
+#include <fstream>
+#include <sstream>
+
+#include "host/io/csv_reader.hpp"
+#include "tests/support/folders.hpp"
+
+namespace scatterloc::testing {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr const char* small_scene =
+    "--set tx.array=5,4 --set rx.array=5,3 --set radio.subcarriers=5 --alpha 10";
+
+std::string contents(const fs::path& file) {
+  std::ostringstream text;
+  text << std::ifstream(file).rdbuf();
+  return text.str();
+}
+
+class CudaProgram : public ::testing::Test {
+ protected:
+  CudaProgram() {
+    fs::create_directories(prefix_ / "bin");
+    fs::copy_file(build_folder() / "bin/scatterloc", prefix_ / "bin/scatterloc");
+  }
+
+  void install_module(const std::string& folder, const fs::path& source = stand_ins()) const {
+    fs::create_directories(prefix_ / folder);
+    fs::create_symlink(source / "scatterloc-cuda.so", prefix_ / folder / "scatterloc-cuda.so");
+  }
+
+  /// Expects this exit status, and `part` among all that the program prints.
+  void run(const std::string& arguments, int status, const std::string& part = "",
+           const std::string& environment = "") const {
+    const std::string command = fmt::format(
+        "cd '{}' && LD_LIBRARY_PATH='{}':$LD_LIBRARY_PATH {} bin/scatterloc {} >log 2>&1",
+        prefix_.path().string(), stand_ins().string(), environment, arguments);
+    const int result = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
+    const std::string log = contents(prefix_ / "log");
+    EXPECT_EQ(WEXITSTATUS(result), status) << arguments << "\n" << log;
+    EXPECT_NE(log.find(part), std::string::npos) << arguments << "\n" << log;
+  }
+
+  void expect_refusal(const std::string& reason, const std::string& environment = "",
+                      const std::string& options = "") const {
+    const std::string simulate = fmt::format(
+        "simulate {} {} --snr 10 --trials 1 --overwrite --out one", small_scene, options);
+    run(simulate + " --backend cuda", 3, reason, environment);
+    run(simulate, 0, "Using the CPU: " + reason, environment);
+  }
+
+  /// A column of a table, from the rows where column `key` holds `value`.
+  std::vector<double> column(const std::string& file, const std::string& name,
+                             const std::string& key, const std::string& value) const {
+    const std::string text = contents(prefix_ / file);
+    CsvReader table(text, file, {name, key});
+    std::vector<double> numbers;
+    while (table.next_row()) {
+      if (table.cell(table.require({key})) == value) {
+        numbers.push_back(table.number(table.require({name})));
+      }
+    }
+    return numbers;
+  }
+
+  void expect_alike(const std::string& file, const std::string& name, const std::string& key,
+                    const std::string& value, std::size_t count, double tolerance) const {
+    const std::vector<double> cpu = column("cpu/" + file, name, key, value);
+    const std::vector<double> cuda = column("cuda/" + file, name, key, value);
+    ASSERT_EQ(cpu.size(), count);
+    ASSERT_EQ(cuda.size(), count);
+    for (std::size_t i = 0; i < count; ++i) {
+      EXPECT_NEAR(cuda[i], cpu[i], tolerance) << value << ", row " << i;
+    }
+  }
+
+ private:
+  static fs::path stand_ins() { return build_folder() / "tests/stand_ins"; }
+
+  ScratchFolder prefix_;
+};
+
+TEST_F(CudaProgram, AWholeSweepGivesTheCpusSummary) {
+  install_module("lib");
+  const std::string sweep =
+      fmt::format("sweep {} --snr 0,10 --los on,off --trials 9 --threads 2", small_scene);
+  run(sweep + " --backend cpu --out cpu", 0);
+  run(sweep + " --out cuda", 0, "Using GPU 0");
+  expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
+  expect_alike("summary.csv", "median", "metric", "position_m", 8, 0.05);
+  expect_alike("summary.csv", "rmse", "metric", "cp_misfit", 4, 1e-4);
+}
+
+TEST_F(CudaProgram, EstimatesFromUsersTensors) {
+  install_module("bin");
+  run(fmt::format("simulate {} --snr 10 --trials 3 --backend cuda --out drawn", small_scene), 0);
+  for (const char* backend : {"cpu", "cuda"}) {
+    run(fmt::format("estimate drawn/channel.npy --config drawn/run.toml --method esprit "
+                    "--backend {0} --out {0}",
+                    backend),
+        0, fmt::format("backend: {}", backend));
+  }
+  expect_alike("positions.csv", "x", "status", "ok", 3, 0.05);
+}
+
+TEST_F(CudaProgram, SaysWhyItUsesNoGpu) {
+  expect_refusal("this copy of scatterloc has no CUDA module");
+  install_module("lib");
+  expect_refusal("the NVIDIA driver sees no GPU", "STAND_IN_STATUS=100");
+  expect_refusal("libcuda.so.1 is the toolkit's stub", "STAND_IN_STATUS=34");
+  expect_refusal("the NVIDIA driver did not start (CUDA error 803)", "STAND_IN_STATUS=803");
+  expect_refusal("there is no GPU 2", "STAND_IN_DEVICES=2", "--device 2");
+}
+
+TEST_F(CudaProgram, RefusesAGpuThatComputesWrongly) {
+  install_module("lib");
+  expect_refusal("the GPU's noise levels differ from the CPU's",
+                 "SCATTERLOC_MUTANT=gemm-b-conjugated");
+}
+
+TEST_F(CudaProgram, TheRealModuleLoadsAndReportsAnUnusableDriver) {
+  if (!fs::exists(build_folder() / "lib/scatterloc-cuda.so")) {
+    GTEST_SKIP() << "built without a CUDA toolkit";
+  }
+  install_module("lib", build_folder() / "lib");
+  expect_refusal("the GPU failed to start");
+}
+
+TEST_F(CudaProgram, SelftestPassesOnTheCpu) {
+  run("selftest --backend cpu", 0, "All checks passed");
+}
+
+}  // namespace
+}  // namespace scatterloc::testing
