@@ -24,3 +24,9 @@ endif()
 if(SCATTERLOC_BENCHMARKS)
   add_subdirectory(bench)
 endif()
+
+# What a user needs to run a command.
+add_custom_target(program DEPENDS scatterloc)
+if(TARGET scatterloc_cuda_module)
+  add_dependencies(program scatterloc_cuda_module)
+endif()

@@ -5,3 +5,4 @@ function(scatterloc_add_benchmark name)
 endfunction()
 
 scatterloc_add_benchmark(stage_bench scatterloc_sweep)
+scatterloc_add_benchmark(kernel_bench scatterloc_cpu)
