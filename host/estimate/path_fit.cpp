@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <limits>
 
+#include "kernels/common/portable.hpp"
 #include "kernels/cpu/path_coupling.hpp"
 #include "kernels/cpu/real_cholesky.hpp"
 
@@ -29,7 +30,13 @@ class ChainRule {
         shared_.array().col(column) = jacobians[q].shared.row(r);
       }
     }
+    while (shared_count_ > 0 && shared_.array().row(shared_count_ - 1).isZero(0)) {
+      --shared_count_;
+    }
   }
+
+  /// The shared parameters past this number have no effect on any path.
+  int shared_count() const { return shared_count_; }
 
   /// Writes the entries for the own parameters of path `first` and all later ones, in order.
   void to_own(const double* row, int first, double* entries) {
@@ -40,14 +47,22 @@ class ChainRule {
     }
     const cpu::Block<double> chained = chained_.all();
     for (std::size_t q = first; q < jacobians_.size(); ++q) {
-      for (int slot = 0; slot < jacobians_[q].own_count; ++slot) {
-        *entries++ = chained.row(slot)[q];
+      const int count = jacobians_[q].own_count;
+      if (count == 3) {  // the usual case, unrolled
+        entries[0] = chained.row(0)[q];
+        entries[1] = chained.row(1)[q];
+        entries[2] = chained.row(2)[q];
+      } else {
+        for (int slot = 0; slot < count; ++slot) {
+          entries[slot] = chained.row(slot)[q];
+        }
       }
+      entries += count;
     }
   }
 
   void to_shared(const double* row, double* entries) {
-    for (int slot = 0; slot < mode_count; ++slot) {
+    for (int slot = 0; slot < shared_count_; ++slot) {
       cpu::column_dots(by_mode(row, 0), by_mode(shared_.row(slot), 0), chained_.row(slot));
       entries[slot] = chained_.array().row(slot).sum();
     }
@@ -61,6 +76,7 @@ class ChainRule {
   std::span<const PathJacobian> jacobians_;
   int padded_;
   int most_own_ = 0;
+  int shared_count_ = mode_count;
   Table own_, shared_, chained_;
 };
 
@@ -69,16 +85,33 @@ cpu::Block<const double> transposed(const Matrix5& matrix, int columns) {
   return {matrix.data(), columns, mode_count, mode_count};
 }
 
-NormalEquations empty_equations(std::span<const PathJacobian> jacobians, int spare) {
+NormalEquations empty_equations(std::span<const PathJacobian> jacobians) {
   std::vector<int> first{2 * static_cast<int>(jacobians.size())};
   for (const PathJacobian& jacobian : jacobians) {
     first.push_back(first.back() + jacobian.own_count);
   }
-  const int size = first.back() + mode_count + spare;
+  const int size = first.back() + mode_count;
   return {Table(size, size), Eigen::VectorXd::Zero(size), std::move(first)};
 }
 
 }  // namespace
+
+Eigen::VectorXcd model_projections(const std::array<Table, mode_count>& overlaps, int mode,
+                                   const Table& substitute, const Eigen::VectorXcd& gains) {
+  const auto count = gains.size();
+  const Eigen::ArrayXd gains_re = gains.real();
+  const Eigen::ArrayXd gains_im = gains.imag();
+  Eigen::VectorXcd sums(substitute.rows());
+  Eigen::ArrayXd product(count);
+  for (int i = 0; i < substitute.rows(); ++i) {
+    const auto row = [&](int r) {
+      return Eigen::Map<const Eigen::ArrayXd>((r == mode ? substitute : overlaps[r]).row(i), count);
+    };
+    product = row(0) * row(1) * row(2) * row(3) * row(4);
+    sums[i] = {(product * gains_re).sum(), (product * gains_im).sum()};
+  }
+  return sums;
+}
 
 PathFit::PathFit(const RealTensor& tensor, std::span<const Vector5> frequencies,
                  const Eigen::VectorXd& ridges, Precision precision)
@@ -92,10 +125,6 @@ PathFit::PathFit(const RealTensor& tensor, std::span<const Vector5> frequencies,
     overlaps_[mode] = inner_products(steering_.value[mode], steering_.count, steering_.value[mode]);
     gram_.array() *= overlaps_[mode].array();
   }
-  set_ridges(ridges);
-}
-
-void PathFit::set_ridges(const Eigen::VectorXd& ridges) {
   const int count = steering_.count;
   ridges_ = ridges.cwiseMax(least_ridge);
   factor_ = Table(count, count);
@@ -143,24 +172,46 @@ std::vector<bool> PathFit::dispensable(const Eigen::VectorXd& price) const {
   }
 }
 
-void PathFit::complete_derivatives() {
-  if (has_derivatives_) {
-    return;
+std::optional<Merger> PathFit::merger(int p, int q) const {
+  constexpr double least_overlap = 0.7;
+  const double overlap = gram_(p, q);
+  if (std::abs(overlap) < least_overlap) {
+    return std::nullopt;
+  }
+  // Expanded about their centroid, the pair differs from one path in the first order by the
+  // imaginary part of the gains' ratio, and in the second by their spread.
+  const std::complex<double> other = std::copysign(1.0, overlap) * gains_[q];
+  const std::complex<double> share = other / (gains_[p] + other);
+  const double apart = -std::log(square(overlap));  // the squared step, in beam widths
+  const double lost = square(share.imag()) + 0.5 * apart * std::norm(share * (1.0 - share));
+  return Merger{share.real(), std::norm(gains_[p] + other) * apart * lost};
+}
+
+const Eigen::MatrixXd& PathFit::pulls() {
+  const int count = steering_.count;
+  if (pulls_.rows() == count) {
+    return pulls_;
   }
   add_receiver_slopes(*tensor_, steering_, precision_, projections_);
   for (int mode = 0; mode < mode_count; ++mode) {
     const Table& slope = steering_.slope[mode];
-    slopes_[mode] = inner_products(slope, steering_.count, steering_.value[mode]);
-    curvatures_[mode] = inner_products(slope, steering_.count, slope);
+    slopes_[mode] = inner_products(slope, count, steering_.value[mode]);
+    curvatures_[mode] = inner_products(slope, count, slope);
   }
-  has_derivatives_ = true;
+  pulls_.resize(count, mode_count);
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const Eigen::VectorXcd residual =
+        projections_.slope.col(mode) - model_projections(overlaps_, mode, slopes_[mode], gains_);
+    pulls_.col(mode) = gains_.conjugate().cwiseProduct(residual).real();
+  }
+  return pulls_;
 }
 
-NormalEquations PathFit::linearize(std::span<const PathJacobian> jacobians, int spare) {
-  complete_derivatives();
+NormalEquations PathFit::linearize(std::span<const PathJacobian> jacobians) {
+  const Eigen::MatrixXd& frequency_pulls = pulls();
   const int count = steering_.count;
   const int padded = steering_.padded_count();
-  NormalEquations equations = empty_equations(jacobians, spare);
+  NormalEquations equations = empty_equations(jacobians);
   auto& [matrix, descent, first] = equations;
   const int shared = first.back();
 
@@ -170,10 +221,8 @@ NormalEquations PathFit::linearize(std::span<const PathJacobian> jacobians, int 
   ChainRule chain(jacobians, padded);
   Table coupling(cpu::coupling_rows, mode_count * padded);
   Table own_rows(mode_count, mode_count * padded);
-  Table shared_rows(mode_count, mode_count * padded);
+  Table shared_rows(chain.shared_count(), mode_count * padded);
   const auto frequency_rows = coupling.all().part(0, 0, mode_count, coupling.columns());
-  const bool any_shared =
-      std::ranges::any_of(jacobians, [](const PathJacobian& j) { return !j.shared.isZero(0); });
 
   for (int p = 0; p < count; ++p) {
     cpu::OverlapRows overlaps{.count = padded, .gains_re = gains.row(0), .gains_im = gains.row(1)};
@@ -189,9 +238,7 @@ NormalEquations PathFit::linearize(std::span<const PathJacobian> jacobians, int 
       std::copy_n(gram_.row(p), count, row + part * count);
       row[part * count + p] += ridges_[p];
       chain.to_own(coupling.row(mode_count + part), 0, row + first[0]);
-      if (any_shared) {
-        chain.to_shared(coupling.row(mode_count + part), row + shared);
-      }
+      chain.to_shared(coupling.row(mode_count + part), row + shared);
     }
 
     const PathJacobian& jacobian = jacobians[p];
@@ -200,27 +247,17 @@ NormalEquations PathFit::linearize(std::span<const PathJacobian> jacobians, int 
     for (int slot = 0; slot < jacobian.own_count; ++slot) {
       chain.to_own(own_rows.row(slot), p, matrix.row(first[p] + slot) + first[p]);
     }
-    if (any_shared) {
-      cpu::multiply(transposed(jacobian.shared, mode_count), frequency_rows, shared_rows.all(),
-                    cpu::Update::add);
-    }
+    cpu::multiply(transposed(jacobian.shared, chain.shared_count()), frequency_rows,
+                  shared_rows.all(), cpu::Update::add);
 
-    // A gain row, summed over the paths, is minus the model's own share of the projection's slope.
-    Vector5 pull;
-    for (int mode = 0; mode < mode_count; ++mode) {
-      const auto sum = [&](int part) {
-        return coupling.array().row(mode_count + part).segment(mode * padded, padded).sum();
-      };
-      const auto residual = projections_.slope(p, mode) + std::complex<double>(sum(0), sum(1));
-      pull[mode] = (std::conj(gains_[p]) * residual).real();
-    }
+    const Vector5 pull = frequency_pulls.row(p);
     const Vector5 own_pull = jacobian.own.transpose() * pull;
     descent.segment(first[p], jacobian.own_count) = own_pull.head(jacobian.own_count);
     descent.segment<mode_count>(shared) += jacobian.shared.transpose() * pull;
   }
 
   Eigen::ArrayXd column(shared - first[0]);
-  for (int slot = 0; slot < mode_count; ++slot) {
+  for (int slot = 0; slot < chain.shared_count(); ++slot) {
     chain.to_own(shared_rows.row(slot), 0, column.data());
     matrix.array().col(shared + slot).segment(first[0], column.size()) = column;
     chain.to_shared(shared_rows.row(slot), matrix.row(shared + slot) + shared);

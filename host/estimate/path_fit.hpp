@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -23,6 +24,17 @@ struct NormalEquations {
   std::vector<int> first;  // of each path's own parameters, and then of the shared ones
 };
 
+/// The inner products of some probes with a sum of paths, from their `overlaps` in each mode (probe
+/// by path). `substitute` stands in for the overlaps of `mode`, to give a derivative.
+Eigen::VectorXcd model_projections(const std::array<Table, mode_count>& overlaps, int mode,
+                                   const Table& substitute, const Eigen::VectorXcd& gains);
+
+/// What comes of replacing two close paths p and q by one.
+struct Merger {
+  double share;  // the new path lies this far along the way from p to q
+  double loss;   // the rise in the cost
+};
+
 /// The best gains for paths of given frequencies. The cost is the residual's energy plus
 /// sum(ridge * |gain|^2). It comes from Gram matrices, so the residual is never formed.
 /// Gains belong to unit steering tensors with the phase at the centre: |gain|^2 is an energy.
@@ -31,8 +43,6 @@ class PathFit {
   PathFit(const RealTensor& tensor, std::span<const Vector5> frequencies,
           const Eigen::VectorXd& ridges, Precision precision);
 
-  void set_ridges(const Eigen::VectorXd& ridges);
-
   const Steering& steering() const { return steering_; }
   const Eigen::VectorXcd& gains() const { return gains_; }
   const Eigen::VectorXd& ridges() const { return ridges_; }
@@ -40,19 +50,25 @@ class PathFit {
   double cost() const { return cost_; }
   double residual_energy() const;
 
-  /// What each path would explain if it were alone.
-  Eigen::VectorXd matched_energies() const { return projections_.value.cwiseAbs2(); }
+  /// Each path's energy. Close paths can have huge gains that cancel, so it is at most what the
+  /// path would explain if it were alone.
+  Eigen::VectorXd energies() const {
+    return gains_.cwiseAbs2().cwiseMin(projections_.value.cwiseAbs2());
+  }
+
+  /// Absent unless the two paths are a small part of a beam apart.
+  std::optional<Merger> merger(int p, int q) const;
+
+  /// Half the cost's downhill gradient by the frequencies, a row for each path.
+  const Eigen::MatrixXd& pulls();
 
   /// Marks paths, weakest first, while the others' gains can make up for one so well that the
   /// cost rises by less than its `price`.
   std::vector<bool> dispensable(const Eigen::VectorXd& price) const;
 
-  /// Leaves `spare` further parameters at the end, for the caller's own terms.
-  NormalEquations linearize(std::span<const PathJacobian> jacobians, int spare = 0);
+  NormalEquations linearize(std::span<const PathJacobian> jacobians);
 
  private:
-  void complete_derivatives();
-
   const RealTensor* tensor_;
   Precision precision_;
   Steering steering_;
@@ -62,7 +78,7 @@ class PathFit {
   Eigen::VectorXd ridges_;
   Eigen::VectorXcd gains_;
   double cost_ = 0;
-  bool has_derivatives_ = false;
+  Eigen::MatrixXd pulls_;  // empty until it is asked for, like the slopes and curvatures
 };
 
 }  // namespace scatterloc

@@ -40,20 +40,10 @@ Projections project_residual(const RealTensor& tensor, const PathFit& fit, const
   for (int mode = 0; mode < mode_count; ++mode) {
     overlaps[mode] = inner_products(probes.value[mode], probes.count, paths.value[mode]);
   }
-  for (int differentiated = -1; differentiated < mode_count; ++differentiated) {
-    Table product = differentiated < 0 ? Table(overlaps[0])
-                                       : inner_products(probes.slope[differentiated], probes.count,
-                                                        paths.value[differentiated]);
-    for (int mode = 0; mode < mode_count; ++mode) {
-      if (mode != std::max(differentiated, 0)) {
-        product.array() *= overlaps[mode].array();
-      }
-    }
-    for (int i = 0; i < probes.count; ++i) {
-      const auto row = product.array().row(i).head(paths.count).transpose();
-      (differentiated < 0 ? projections.value[i] : projections.slope(i, differentiated)) -=
-          (row * fit.gains().array()).sum();
-    }
+  projections.value -= model_projections(overlaps, 0, overlaps[0], fit.gains());
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const Table slopes = inner_products(probes.slope[mode], probes.count, paths.value[mode]);
+    projections.slope.col(mode) -= model_projections(overlaps, mode, slopes, fit.gains());
   }
   return projections;
 }
@@ -215,8 +205,8 @@ std::vector<Peak> PathSearch::grid_peaks(const PathFit& fit, double least_energy
   std::vector<Peak> peaks;
   double level = grid_share * least_energy;
   for (const int bin : order) {
-    if (ceilings_[bin] < level) {
-      break;
+    if (ceilings_[bin] < level && level > grid_share * least_energy) {
+      break;  // the last searches take every bin, in case a change to the model has raised one
     }
     form_beams(bin, model);
     ceilings_[bin] = power_.array().row(0).maxCoeff();

@@ -57,10 +57,14 @@ cpu::RealMatrix<float> steering_grid(int extent, int count);
 template <typename T>
 cpu::RealMatrix<T> khatri_rao(const Table& slow, const Table& fast) {
   cpu::RealMatrix<T> product(slow.rows() * fast.rows(), slow.columns());
+  using Row = Eigen::Map<const Eigen::ArrayX<T>>;
+  const typename cpu::RealMatrix<T>::Dense left = slow.array().template cast<T>();
+  const typename cpu::RealMatrix<T>::Dense right = fast.array().template cast<T>();
+  const int count = slow.columns();
   for (int i = 0; i < slow.rows(); ++i) {
     for (int j = 0; j < fast.rows(); ++j) {
-      product.array().row(i * fast.rows() + j) =
-          (slow.array().row(i) * fast.array().row(j)).template cast<T>();
+      Eigen::Map<Eigen::ArrayX<T>>(product.row(i * fast.rows() + j), count) =
+          Row(left.data() + i * count, count) * Row(right.data() + j * count, count);
     }
   }
   return product;

@@ -3,9 +3,9 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 #include "host/locate/cluster_statistics.hpp"
+#include "host/locate/planes.hpp"
 #include "host/locate/scene_growth.hpp"
 
 namespace scatterloc {
@@ -63,10 +63,11 @@ SurfaceEstimate describe_surface(const Fix& fix, int label, const Plane& plane) 
   for (double& weight : weights) {
     weight = std::pow(weight / largest, 1);
   }
+  // The axes of Surface::size_m, with a margin so that a slightly tilted floor still counts as
+  // level.
   const Vector3 level = Vector3::UnitZ().cross(plane.normal);
-  const Vector3 along =
-      level.norm() < 0.1 ? Vector3(Vector3::UnitX() - plane.normal.x() * plane.normal).normalized()
-                         : level.normalized();
+  const Vector3 x_on_plane = Vector3::UnitX() - plane.normal.x() * plane.normal;
+  const Vector3 along = (level.norm() < 0.1 ? x_on_plane : level).normalized();
   const auto extent = [&](const Vector3& axis) {
     const auto [low, high] =
         std::ranges::minmax(points, {}, [&](const Vector3& p) { return axis.dot(p); });
@@ -79,84 +80,78 @@ SurfaceEstimate describe_surface(const Fix& fix, int label, const Plane& plane) 
                         {extent(along), extent(plane.normal.cross(along))}}};
 }
 
+/// Groups the scatter points of `fix`, whose paths are still in the order of the scene's.
+void add_surfaces(const LinkSetup& link, const GrownScene& scene, const Uncertainty& uncertainty,
+                  int surface_count, Fix& fix) {
+  const Eigen::VectorXd energies = scene.fit.paths().energies();
+  std::vector<UncertainPoint> points;
+  std::vector<MappedPath*> owners;
+  for (int p = 0; p < std::ssize(fix.paths); ++p) {
+    if (fix.paths[p].point) {
+      points.push_back({*fix.paths[p].point, uncertainty.points[p], energies[p] / scene.clutter});
+      owners.push_back(&fix.paths[p]);
+    }
+  }
+  const auto [planes, labels] = find_planes(points, link.tx_position, fix.position, surface_count);
+  for (int s = 0; s < std::ssize(planes); ++s) {
+    const auto label = static_cast<int>(fix.surfaces.size());
+    for (std::size_t i = 0; i < owners.size(); ++i) {
+      if (labels[i] == s) {
+        owners[i]->surface = label;
+      }
+    }
+    if (std::ranges::count(labels, s) > 0) {
+      fix.surfaces.push_back(describe_surface(fix, label, planes[s]));
+    }
+  }
+}
+
+/// The fix of a scene that has a receiver, if the tensor pins that receiver down.
+std::optional<Fix> located_fix(const LinkSetup& link, const ChannelTensor& tensor,
+                               GrownScene& scene, int surface_count) {
+  const auto uncertainty = scene.fit.uncertainty(scene.clutter);
+  if (!uncertainty) {
+    return std::nullopt;
+  }
+  const double sigma_m = std::max(std::sqrt(uncertainty->position.trace()),
+                                  scene.strained ? scene.verdict.sigma_m : 0);
+  if (!(sigma_m < largest_relative_sigma * scene.fit.geometry().distance_m())) {
+    return std::nullopt;
+  }
+  const Receiver& receiver = *scene.fit.model().receiver;
+  Fix fix{.status = FixStatus::ok,
+          .position = receiver.position,
+          .sigma_m = sigma_m,
+          .clock_offset_m = receiver.clock_m,
+          .heading_rad = wrap_angle(receiver.heading_rad),
+          .paths = mapped_paths(link, tensor, scene.fit, true)};
+  fix.paths_used = static_cast<int>(std::ranges::count_if(
+      fix.paths, [](const MappedPath& path) { return path.role != PathRole::unexplained; }));
+  add_surfaces(link, scene, *uncertainty, surface_count, fix);
+  return fix;
+}
+
 }  // namespace
 
 Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOptions& options) {
   const RealTensor real(tensor);
-  Fix fix{FixStatus::no_signal};
   if (!(real.energy() > 0)) {
-    return fix;
+    return {FixStatus::no_signal};
   }
-  SceneGrowth growth(link, real, options.max_paths);
-  growth.grow();
-  SceneFit& fit = growth.fit();
-  if (fit.model().paths.empty()) {
-    return fix;
+  GrownScene scene = grow_scene(link, real, options.max_paths);
+  if (scene.fit.model().paths.empty()) {
+    return {FixStatus::no_signal};
   }
-  fix.status = link.resolves_rays() ? growth.verdict().status : FixStatus::line_array;
-  const double noise = growth.clutter();
-  std::optional<Uncertainty> uncertainty;
-  if (fix.ok()) {
-    uncertainty = fit.uncertainty(noise);
-    if (!uncertainty || !(uncertainty->position.trace() <
-                          square(largest_relative_sigma * fit.geometry().distance_m()))) {
-      fix.status = FixStatus::degenerate;
-    }
+  const bool agreed = scene.verdict.status == FixStatus::ok;
+  std::optional<Fix> fix =
+      agreed ? located_fix(link, tensor, scene, options.surface_count) : std::nullopt;
+  if (!fix) {
+    fix = Fix{.status = agreed ? FixStatus::degenerate : scene.verdict.status,
+              .paths = mapped_paths(link, tensor, scene.fit, false)};
   }
-  if (!fix.ok()) {
-    fix.paths = mapped_paths(link, tensor, fit, false);
-    return fix;
-  }
-
-  SceneModel model = fit.model();
-  std::vector<UncertainPoint> points;
-  std::vector<int> owners;
-  for (int p = 0; p < std::ssize(model.paths); ++p) {
-    if (model.paths[p].role == PathRole::single_bounce) {
-      points.push_back({model.paths[p].point, 1 * uncertainty->points[p],
-                        std::norm(fit.paths().gains()[p]) / noise});
-      owners.push_back(p);
-    }
-  }
-  const PlaneGrouping grouping =
-      find_planes(points, link.tx_position, model.receiver->position, options.surface_count);
-  model.planes = grouping.planes;
-  if (1) {
-    const double roughness_m = plane_roughness_m(link.tx_position, model.receiver->position);
-    model.plane_stiffness = noise / (2 * square(roughness_m));
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      const int label = grouping.labels[i];
-      if (label >= 0 && grouping.on_plane[i] && std::ranges::count(grouping.labels, label) > 3) {
-        model.paths[owners[i]].plane = label;
-      }
-    }
-    fit.replace(model, fit.paths().precision());
-    fit.refine(noise, 0.5 * noise, 6);
-    if (const auto tied = fit.uncertainty(noise)) {
-      uncertainty = tied;
-    }
-  }
-
-  const Receiver& receiver = *fit.model().receiver;
-  fix.position = receiver.position;
-  fix.clock_offset_m = receiver.clock_m;
-  fix.heading_rad = wrap_angle(receiver.heading_rad);
-  fix.sigma_m = std::sqrt(uncertainty->position.trace());
-  fix.paths = mapped_paths(link, tensor, fit, true);
-  fix.paths_used = static_cast<int>(std::ranges::count_if(
-      fix.paths, [](const MappedPath& path) { return path.role != PathRole::unexplained; }));
-  for (int s = 0; s < std::ssize(grouping.planes); ++s) {
-    const auto label = static_cast<int>(fix.surfaces.size());
-    for (std::size_t i = 0; i < owners.size(); ++i) {
-      if (grouping.labels[i] == s) {
-        fix.paths[owners[i]].surface = label;
-      }
-    }
-    if (std::ranges::count(grouping.labels, s) > 0) {
-      fix.surfaces.push_back(describe_surface(fix, label, fit.model().planes[s]));
-    }
-  }
-  return fix;
+  std::ranges::stable_sort(fix->paths, std::greater(),
+                           [](const MappedPath& path) { return std::abs(path.ray.gain); });
+  return *std::move(fix);
 }
 
 }  // namespace scatterloc

@@ -7,7 +7,7 @@
 namespace scatterloc {
 
 struct MlOptions {
-  int max_paths = 64;
+  int max_paths = 128;
   int surface_count = 0;  // planes to fit; 0 finds their number from the data
 };
 

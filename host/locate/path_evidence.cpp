@@ -12,7 +12,7 @@ namespace {
 constexpr double tail_freedom = 6;
 
 /// Log odds against a path that comes from behind an array, or that has wrapped in delay.
-constexpr double behind_penalty = 3;
+constexpr double behind_penalty = 4;
 constexpr double wrap_penalty = 1;
 
 /// A reading whose rays miss each other by this chi-squared is not worth a proper fit.
@@ -20,10 +20,6 @@ constexpr double hopeless_misfit = 100;
 
 /// The grating lobes considered on each side of the main one.
 constexpr int most_lobes = 2;
-
-int constraints(PathRole role) {
-  return role == PathRole::direct ? 5 : 2;
-}
 
 double log_falloff(const Explanation& explanation) {
   return -0.5 * (tail_freedom + constraints(explanation.role)) *
@@ -121,9 +117,9 @@ Explanation fit_bounce(const Measurement& path, const PathGeometry& geometry, Ve
 }  // namespace
 
 Measurement::Measurement(const LinkSetup& link, const Vector5& measured, const Matrix5& covariance,
-                         double path_energy)
+                         double path_snr)
     : frequencies(measured),
-      energy(path_energy),
+      snr(path_snr),
       whitener(covariance.llt().matrixL().solve(Matrix5::Identity())),
       log_peak_density(std::log(whitener.diagonal().prod()) - 2.5 * std::log(2 * pi)),
       unambiguous_m(link.radio.unambiguous_length_m()) {

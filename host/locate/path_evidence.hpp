@@ -18,16 +18,21 @@ struct Reading {
 /// An extracted path with its uncertainty.
 struct Measurement {
   Measurement(const LinkSetup& link, const Vector5& measured, const Matrix5& covariance,
-              double path_energy);
+              double path_snr);
 
   Vector5 frequencies;
-  double energy;
+  double snr;               // its energy over the noise variance
   Matrix5 whitener;         // its square is the inverse covariance
   double log_peak_density;  // of the Gaussian with that covariance
   std::vector<Reading> departures, arrivals;
   double length_m, sigma_length_m;  // within the unambiguous length
   double unambiguous_m;
 };
+
+/// The conditions that a path in this role puts on the receiver.
+constexpr int constraints(PathRole role) {
+  return role == PathRole::direct ? 5 : role == PathRole::single_bounce ? 2 : 0;
+}
 
 /// How well one path agrees with a state of the receiver, in one role.
 struct Explanation {

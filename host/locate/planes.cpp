@@ -4,7 +4,6 @@
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <optional>
 
 #include "kernels/common/portable.hpp"
@@ -16,13 +15,23 @@ namespace {
 constexpr double tail_freedom = 4;
 
 /// Planes are tried through the triples of this many of the best points not yet on one.
+constexpr int seed_points = 12;
 
 /// The log odds that a plane must gain beyond what its three best points give for free.
 constexpr double least_support = 6;
+constexpr double least_forced_support = 0.5;  // when the number of planes is given
 
-/// A point on no plane counts as a mirror reflection if it has this share of the points' energy.
-constexpr double least_mirror_share = 0.03;
+/// A point on no plane counts as a mirror reflection if it is this strong and this well placed.
+/// Beside rough planes, whose strays it could be, it also needs this share of all points' energy.
 constexpr double least_mirror_snr = 40;
+constexpr double largest_mirror_sigma = 0.05;  // of the range
+constexpr double least_mirror_share = 0.03;
+
+/// How far from its plane a point may truly lie, as a share of the range.
+constexpr double roughness = 1e-3;
+
+/// A point with log odds below this on every plane belongs to none.
+constexpr double least_member_odds = -5;
 
 class PlaneFinder {
  public:
@@ -31,7 +40,7 @@ class PlaneFinder {
         tx_(tx),
         rx_(rx),
         range_m_((rx - tx).norm()),
-        roughness_m_(plane_roughness_m(tx, rx)),
+        roughness_m_(roughness * range_m_),
         held_(points.size()) {}
 
   int count() const { return static_cast<int>(planes_.size()); }
@@ -57,6 +66,7 @@ class PlaneFinder {
     }
     if (best) {
       planes_.push_back(*best);
+      rough_ = true;
       share_points();
     }
     return best.has_value();
@@ -64,17 +74,22 @@ class PlaneFinder {
 
   /// Adds the mirror of the strongest point that is on no plane, if it is strong enough.
   bool add_mirror(bool forced) {
-    int best = -1;
     double total = 0;
+    for (const UncertainPoint& point : points_) {
+      total += point.snr;
+    }
+    const double least_snr = std::max(least_mirror_snr, rough_ ? least_mirror_share * total : 0);
+    int best = -1;
     for (int i = 0; i < std::ssize(points_); ++i) {
-      total += points_[i].snr;
-      if (held_[i] <= 0 && (best < 0 || points_[i].snr > points_[best].snr) &&
-          faces_both_ends(mirror_at(points_[i].position))) {
+      const UncertainPoint& point = points_[i];
+      const bool clear = point.snr >= least_snr &&
+                         point.covariance.trace() < square(largest_mirror_sigma * range_m_);
+      if (held_[i] <= 0 && (clear || forced) && faces_both_ends(mirror_at(point.position)) &&
+          (best < 0 || point.snr > points_[best].snr)) {
         best = i;
       }
     }
-    if (best < 0 ||
-        (!forced && points_[best].snr < std::max(least_mirror_snr, least_mirror_share * total))) {
+    if (best < 0) {
       return false;
     }
     planes_.push_back(mirror_at(points_[best].position));
@@ -86,22 +101,14 @@ class PlaneFinder {
   }
 
   PlaneGrouping grouping() const {
-    PlaneGrouping result{planes_, std::vector<int>(points_.size(), -1),
-                         std::vector<bool>(points_.size())};
-    std::vector<double> log_shares(planes_.size());
-    for (int pass = 0; pass < 2; ++pass) {
-      for (std::size_t i = 0; i < points_.size(); ++i) {
-        double best = -5;
-        result.labels[i] = -1;
-        for (int s = 0; s < count(); ++s) {
-          const double odds =
-              log_odds(planes_[s], points_[i]) + log_shares[s] - hidden_penalty(s, points_[i]);
-          if (odds > best) {
-            best = odds;
-            result.labels[i] = s;
-            result.on_plane[i] = square(planes_[s].height(points_[i].position)) <
-                                 9 * variance(planes_[s], points_[i]);
-          }
+    PlaneGrouping result{planes_, std::vector<int>(points_.size(), -1)};
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      double best = least_member_odds;
+      for (int s = 0; s < count(); ++s) {
+        const double odds = log_odds(planes_[s], points_[i]) - hidden_penalty(s, points_[i]);
+        if (odds > best) {
+          best = odds;
+          result.labels[i] = s;
         }
       }
     }
@@ -111,6 +118,12 @@ class PlaneFinder {
  private:
   double variance(const Plane& plane, const UncertainPoint& point) const {
     return plane.normal.dot(point.covariance * plane.normal) + square(roughness_m_);
+  }
+
+  /// The place on the plane that is likeliest for the point.
+  Vector3 drop_onto(const Plane& plane, const UncertainPoint& point) const {
+    const Vector3 lean = point.covariance * plane.normal + square(roughness_m_) * plane.normal;
+    return point.position - plane.height(point.position) / plane.normal.dot(lean) * lean;
   }
 
   /// Of lying on the plane, against lying anywhere in a scene as large as the range.
@@ -124,10 +137,9 @@ class PlaneFinder {
 
   /// A point that would land behind another plane could not have been seen.
   double hidden_penalty(int plane, const UncertainPoint& point) const {
-    const UncertainPoint landed{drop_onto(planes_[plane], point, roughness_m_), point.covariance,
-                                0};
+    const Vector3 landed = drop_onto(planes_[plane], point);
     for (int s = 0; s < count(); ++s) {
-      if (s != plane && planes_[s].height(landed.position) < -0.02 * range_m_) {
+      if (s != plane && planes_[s].height(landed) < -0.02 * range_m_) {
         return 2;
       }
     }
@@ -156,11 +168,10 @@ class PlaneFinder {
     std::ranges::stable_sort(seeds, {},
                              [](const UncertainPoint* p) { return p->covariance.trace(); });
     std::vector<Plane> planes;
-    const int rich = std::min<int>(seeds.size(), 12);
     for (int k = 0; k < std::ssize(seeds); ++k) {
       const Vector3& c = seeds[k]->position;
       planes.push_back(mirror_at(c));
-      for (int j = 0; j < k && k < rich; ++j) {
+      for (int j = 0; j < k && k < seed_points; ++j) {
         for (int i = 0; i < j; ++i) {
           planes.push_back(toward_ends(c, (seeds[i]->position - c).cross(seeds[j]->position - c)));
         }
@@ -197,7 +208,7 @@ class PlaneFinder {
                             (tail_freedom * variance(plane, point) + square(height)) /
                             (1 + std::exp(rivals[i] - log_odds(plane, point)));
       // Taken at the point's place on the plane, the slope allows for the variance's own change.
-      const Vector3 offset = drop_onto(plane, point, roughness_m_) - plane.anchor;
+      const Vector3 offset = drop_onto(plane, point) - plane.anchor;
       const Vector3 slope(u.dot(offset), v.dot(offset), -1);
       normal += weight * slope * slope.transpose();
       side -= weight * height * slope;
@@ -231,6 +242,7 @@ class PlaneFinder {
   Vector3 tx_, rx_;
   double range_m_, roughness_m_;
   std::vector<Plane> planes_;
+  bool rough_ = false;        // whether any plane came from many points
   std::vector<double> held_;  // each point's log odds on its best plane so far, and at least 0
 };
 
@@ -240,18 +252,13 @@ PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3&
                           const Vector3& rx, int count) {
   PlaneFinder finder(points, tx, rx);
   const int most = count > 0 ? count : static_cast<int>(points.size());
-  while (finder.count() < most && finder.add_rough_plane(least_support)) {
-  }
-  while (finder.count() < most && finder.add_rough_plane(count > 0 ? 0.5 : least_support)) {
-  }
-  while (finder.count() < most && finder.add_mirror(count > 0)) {
+  const auto add_next = [&] {
+    return finder.add_rough_plane(least_support) || finder.add_mirror(false) ||
+           (count > 0 && (finder.add_rough_plane(least_forced_support) || finder.add_mirror(true)));
+  };
+  while (finder.count() < most && add_next()) {
   }
   return finder.grouping();
-}
-
-Vector3 drop_onto(const Plane& plane, const UncertainPoint& point, double roughness_m) {
-  const Vector3 lean = point.covariance * plane.normal + square(roughness_m) * plane.normal;
-  return point.position - plane.height(point.position) / plane.normal.dot(lean) * lean;
 }
 
 }  // namespace scatterloc

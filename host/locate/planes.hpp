@@ -22,22 +22,13 @@ struct UncertainPoint {
 };
 
 struct PlaneGrouping {
-  std::vector<Plane> planes;   // normals point toward the two ends
-  std::vector<int> labels;     // each point's plane, or -1
-  std::vector<bool> on_plane;  // whether a point lies within its errors of that plane
+  std::vector<Plane> planes;  // normals point toward the two ends
+  std::vector<int> labels;    // each point's plane, or -1
 };
 
 /// Groups points into `count` planes, or with a count of 0 into as many as they support. A plane
 /// comes from many points, or from one strong point that is taken as a mirror reflection.
 PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3& tx,
                           const Vector3& rx, int count);
-
-/// The point of the plane that is likeliest for `point`.
-Vector3 drop_onto(const Plane& plane, const UncertainPoint& point, double roughness_m);
-
-/// How far from its plane a point may truly lie, in a scene of this size.
-inline double plane_roughness_m(const Vector3& tx, const Vector3& rx) {
-  return 1e-3 * (rx - tx).norm();
-}
 
 }  // namespace scatterloc

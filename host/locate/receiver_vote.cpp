@@ -11,10 +11,12 @@ namespace scatterloc {
 namespace {
 
 // Log odds, in nats.
-constexpr double least_evidence = 1;  // of the winner over "all paths are outliers"
-constexpr double least_margin = 4;    // of the winner over any other answer
+constexpr double least_evidence = 1;             // of the winner over "all paths are outliers"
+constexpr double least_unanimous_evidence = -4;  // the same if the winner has no outliers
+constexpr double least_margin = 4;               // of the winner over any other answer
+constexpr double least_inlier_odds = -2;
 constexpr double clear_margin = 15;
-constexpr double early_penalty = 5;  // for a strong outlier that arrives before the direct path
+constexpr double early_veto = 9;  // this penalty for early outliers overrules all but a landslide
 constexpr double beyond_wrap_penalty = 7;  // for a range above the unambiguous length
 
 // Chi-squared values that chance exceeds about once in 500 times.
@@ -36,12 +38,23 @@ struct Candidate {
   double evidence = 0;  // the score with the receiver integrated out
 };
 
-bool far_apart(const LinkSetup& link, const Receiver& a, const Matrix5& information,
-               const Receiver& b) {
-  const Vector3 apart = b.position - a.position;
-  const Matrix3 covariance = information.llt().solve(Matrix5::Identity()).topLeftCorner<3, 3>();
-  return apart.norm() > 0.01 * (a.position - link.tx_position).norm() &&
-         apart.squaredNorm() > 16 * covariance.trace();
+double sigma_m(const Matrix5& information) {
+  return std::sqrt(information.llt().solve(Matrix5::Identity()).diagonal().head<3>().sum());
+}
+
+/// Whether the path's misfit is within chance, allowing for the receiver's own uncertainty.
+bool is_credible(const Measurement& path, const Explanation& explanation,
+                 const PathGeometry& geometry, const Matrix5& information) {
+  if (explanation.role == PathRole::unexplained) {
+    return false;
+  }
+  const double gate = explanation.role == PathRole::direct ? direct_gate : bounce_gate;
+  if (explanation.misfit < gate) {
+    return true;
+  }
+  const Testimony said = testimony(path, explanation, geometry);
+  const double yielded = said.pull.dot((information + said.information).llt().solve(said.pull));
+  return explanation.misfit - yielded < gate;
 }
 
 class Election {
@@ -72,7 +85,7 @@ class Election {
     double direct_gain = 0;
     for (std::size_t p = 0; p < std::min(path_count, paths_.size()); ++p) {
       const Explanation bounce = explain_as_bounce(paths_[p], geometry);
-      const double penalty = is_early(paths_[p], geometry) ? early_share(p) * early_penalty : 0;
+      const double penalty = early_penalty(paths_[p], geometry);
       const double as_bounce = softplus(log_odds(bounce) + penalty) - penalty;
       candidate.score += as_bounce;
       candidate.paths.push_back(bounce);
@@ -140,66 +153,86 @@ class Election {
         ++added;
       }
     }
-    std::erase_if(field, [](const Candidate& c) { return !std::isfinite(c.evidence); });
+    std::erase_if(field, [this](const Candidate& c) { return !is_testable(c); });
     std::ranges::stable_sort(field, std::greater(), &Candidate::evidence);
   }
 
   /// The first of `field`, judged against the rest.
   Verdict declare(const std::vector<Candidate>& field) const {
     if (field.empty()) {
-      return {.paths = std::vector<Explanation>(paths_.size())};
+      return {.status = unexplained_status(), .paths = std::vector<Explanation>(paths_.size())};
     }
     const Candidate& winner = field[0];
-    Verdict verdict{FixStatus::ok, false, winner.receiver, winner.information, winner.paths};
+    Verdict verdict{FixStatus::ok, false, winner.receiver, sigma_m(winner.information),
+                    winner.paths};
     const PathGeometry geometry = geometry_.with(winner.receiver);
-    int constraints = 0;
+    int met = 0;
+    int agreeing = 0;
+    double early = 0;
     for (std::size_t p = 0; p < paths_.size(); ++p) {
       Explanation& path = verdict.paths[p];
-      if (log_odds(path) < -2 || !is_credible(paths_[p], path, geometry, winner.information)) {
+      if (log_odds(path) <= least_inlier_odds ||
+          !is_credible(paths_[p], path, geometry, winner.information)) {
         path.role = PathRole::unexplained;
+        early = std::max(early, early_penalty(paths_[p], geometry));
+      } else {
+        met += constraints(path.role);
+        ++agreeing;
       }
-      constraints += path.role == PathRole::direct          ? 5
-                     : path.role == PathRole::single_bounce ? 2
-                                                            : 0;
     }
+    const bool majority = agreeing >= 8 && 4 * agreeing >= 3 * std::ssize(paths_);
+    const double needed =
+        agreeing == std::ssize(paths_) ? least_unanimous_evidence : least_evidence;
     double margin = winner.evidence;
     bool contested = false;
     for (const Candidate& rival : field) {
-      if (far_apart(link_, winner.receiver, winner.information, rival.receiver)) {
+      if (differs(link_, verdict, rival.receiver)) {
         margin = std::min(margin, winner.evidence - rival.evidence);
         contested = contested || winner.evidence - rival.evidence < least_margin;
       }
     }
-    const int unknowns = 3 + int{link_.unknowns.clock} + int{link_.unknowns.heading};
-    const double variance =
-        winner.information.llt().solve(Matrix5::Identity()).diagonal().head<3>().sum();
-    if (constraints <= unknowns || winner.evidence < least_evidence) {
-      const bool enough = 2 * std::ssize(paths_) > unknowns;
-      verdict.status = enough ? FixStatus::inconsistent : FixStatus::too_few_paths;
-    } else if (variance > square(largest_relative_sigma * geometry.distance_m())) {
+    if (met <= unknowns() || winner.evidence < needed || (early > early_veto && !majority)) {
+      verdict.status = unexplained_status();
+    } else if (verdict.sigma_m > largest_relative_sigma * geometry.distance_m()) {
       verdict.status = FixStatus::degenerate;
     } else if (contested) {
       verdict.status = FixStatus::ambiguous;
     }
-    verdict.settled = verdict.status == FixStatus::ok && margin > clear_margin;
+    verdict.settled = verdict.status == FixStatus::ok && majority && margin > clear_margin;
     return verdict;
   }
 
  private:
   double log_odds(const Explanation& path) const { return path.log_density - log_outlier_density_; }
 
-  /// Only a path that has wrapped in delay can seem to arrive before the direct one.
-  bool is_early(const Measurement& path, const PathGeometry& geometry) const {
-    const double distance_m = geometry.distance_m();
-    const double lead_m = distance_m + geometry.receiver().clock_m - path.length_m;
-    const double wrapped_m = lead_m - path.unambiguous_m * std::floor(lead_m / path.unambiguous_m);
-    return wrapped_m > 5 * path.sigma_length_m + 0.02 * distance_m &&
-           wrapped_m < std::min(distance_m, 0.75 * path.unambiguous_m);
+  int unknowns() const { return 3 + int{link_.unknowns.clock} + int{link_.unknowns.heading}; }
+
+  FixStatus unexplained_status() const {
+    return 2 * std::ssize(paths_) > unknowns() ? FixStatus::inconsistent : FixStatus::too_few_paths;
   }
 
-  /// A path that long would be weak, so a weak one is less of a surprise.
-  double early_share(std::size_t path) const {
-    return std::clamp(1 + std::log10(paths_[path].energy / paths_[0].energy) / 3, 0.2, 1.0);
+  /// Whether the candidate explains more than its own freedom would let it explain anyway.
+  bool is_testable(const Candidate& candidate) const {
+    int total = 0;
+    for (const Explanation& path : candidate.paths) {
+      total += log_odds(path) > least_inlier_odds ? constraints(path.role) : 0;
+    }
+    return total > unknowns() && std::isfinite(candidate.evidence);
+  }
+
+  /// Log odds against an outlier that seems to arrive before the direct path could. It must have
+  /// wrapped in delay, and so long a path would be weak. Or it is noise, if it is faint enough.
+  double early_penalty(const Measurement& path, const PathGeometry& geometry) const {
+    const double distance_m = geometry.distance_m();
+    const double lead_m = distance_m + geometry.receiver().clock_m - path.length_m;
+    const double early_m = lead_m - path.unambiguous_m * std::floor(lead_m / path.unambiguous_m);
+    if (early_m < 5 * path.sigma_length_m + 0.02 * distance_m ||
+        early_m > std::min(distance_m, 0.75 * path.unambiguous_m)) {
+      return 0;
+    }
+    const double stretch = (distance_m - early_m + path.unambiguous_m) / distance_m;
+    const double excess_db = 10 * std::log10(square(stretch) * path.snr / paths_[0].snr);
+    return std::clamp(std::min(14 + excess_db / 2, path.snr / 2 - 9), 1.0, 16.0);
   }
 
   /// A Gaussian as wide as what is known beforehand: nothing but the order of the range.
@@ -234,20 +267,13 @@ class Election {
   double log_outlier_density_;
 };
 
-/// So many paths agree that no subset of them could outvote the rest.
-bool is_landslide(const Verdict& verdict) {
-  const auto agreeing = std::ranges::count_if(
-      verdict.paths, [](const Explanation& path) { return path.role != PathRole::unexplained; });
-  return verdict.settled && agreeing >= 8 && 4 * agreeing >= 3 * std::ssize(verdict.paths);
-}
-
 }  // namespace
 
 Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
              const std::optional<Receiver>& incumbent, bool unopposed) {
   std::vector<int> order(paths.size());
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](int p) { return paths[p].energy; });
+  std::ranges::stable_sort(order, std::greater(), [&](int p) { return paths[p].snr; });
   std::vector<Measurement> sorted;
   sorted.reserve(paths.size());
   for (const int p : order) {
@@ -257,13 +283,13 @@ Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
   const Election election(link, sorted);
   std::vector<Candidate> field;
   if (incumbent) {
-    field.push_back(election.improve(*incumbent));
+    election.add_finalists({&*incumbent, 1}, field);
   }
-  if (!unopposed) {
+  if (!unopposed || field.empty()) {
     election.add_finalists(likely_receivers(link, sorted), field);
   }
   Verdict verdict = election.declare(field);
-  if (!unopposed && !is_landslide(verdict)) {
+  if (!unopposed && !verdict.settled) {
     election.add_finalists(possible_receivers(link, sorted), field);
     verdict = election.declare(field);
   }
@@ -276,21 +302,9 @@ Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
 }
 
 bool differs(const LinkSetup& link, const Verdict& verdict, const Receiver& other) {
-  return far_apart(link, verdict.receiver, verdict.information, other);
-}
-
-bool is_credible(const Measurement& path, const Explanation& explanation,
-                 const PathGeometry& geometry, const Matrix5& information) {
-  if (explanation.role == PathRole::unexplained) {
-    return false;
-  }
-  const double gate = explanation.role == PathRole::direct ? direct_gate : bounce_gate;
-  if (explanation.misfit < gate) {
-    return true;
-  }
-  const Testimony said = testimony(path, explanation, geometry);
-  const double yielded = said.pull.dot((information + said.information).llt().solve(said.pull));
-  return explanation.misfit - yielded < gate;
+  const Vector3& position = verdict.receiver.position;
+  return (other.position - position).norm() >
+         std::max(4 * verdict.sigma_m, 0.01 * (position - link.tx_position).norm());
 }
 
 }  // namespace scatterloc

@@ -13,7 +13,7 @@ struct Verdict {
   FixStatus status = FixStatus::too_few_paths;
   bool settled = false;  // so clear that more paths will not change the winner
   Receiver receiver;
-  Matrix5 information = Matrix5::Identity();
+  double sigma_m = 0;
   std::vector<Explanation> paths;  // `unexplained` for those that the receiver contradicts
 };
 
@@ -25,10 +25,6 @@ Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
 
 /// Whether `other` is too far from the verdict's receiver to be the same answer.
 bool differs(const LinkSetup& link, const Verdict& verdict, const Receiver& other);
-
-/// Whether the path's misfit is within chance, allowing for the receiver's own uncertainty.
-bool is_credible(const Measurement& path, const Explanation& explanation,
-                 const PathGeometry& geometry, const Matrix5& information);
 
 /// A position whose predicted error exceeds this share of its range is no position.
 inline constexpr double largest_relative_sigma = 0.1;

@@ -1,6 +1,6 @@
 #include "host/locate/scene_fit.hpp"
 
-#include <Eigen/Geometry>
+#include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "kernels/cpu/real_cholesky.hpp"
@@ -11,46 +11,15 @@ namespace {
 /// In noise variances: an energy that keeps any path from jumping more than half a beam.
 constexpr double frequency_hold = 0.5;
 
-/// A plane's parameters are its tilts toward two tangents and its shift along the normal.
-constexpr int plane_parameters = 3;
+/// The same for the steps of a fit, where it saves many that would be rejected.
+constexpr double step_hold = 3;
 
-std::array<Vector3, 2> tangents(const Plane& plane) {
-  const Vector3 first = plane.normal.unitOrthogonal();
-  return {first, plane.normal.cross(first)};
-}
-
-double plane_cost(const SceneModel& model) {
-  double sum = 0;
-  for (const ModelPath& path : model.paths) {
-    sum += path.plane < 0 ? 0 : square(model.planes[path.plane].height(path.point));
-  }
-  return model.plane_stiffness * sum;
-}
+constexpr double first_damping = 1e-2;
+constexpr int most_attempts = 5;
 
 template <typename Terms>
 void add_block(Table& matrix, int row, int column, int rows, int columns, const Terms& terms) {
   matrix.array().block(row, column, rows, columns) += terms.topLeftCorner(rows, columns).array();
-}
-
-void add_plane_terms(const SceneModel& model, NormalEquations& equations) {
-  auto& [matrix, descent, first] = equations;
-  for (std::size_t p = 0; p < model.paths.size(); ++p) {
-    const ModelPath& path = model.paths[p];
-    if (path.plane < 0) {
-      continue;
-    }
-    const Plane& plane = model.planes[path.plane];
-    const int at = first.back() + mode_count + plane_parameters * path.plane;
-    const auto [u, v] = tangents(plane);
-    const Vector3 by_plane(u.dot(path.point - plane.anchor), v.dot(path.point - plane.anchor), -1);
-    const double k = model.plane_stiffness;
-    add_block(matrix, first[p], first[p], 3, 3,
-              Matrix3(k * plane.normal * plane.normal.transpose()));
-    add_block(matrix, first[p], at, 3, 3, Matrix3(k * plane.normal * by_plane.transpose()));
-    add_block(matrix, at, at, 3, 3, Matrix3(k * by_plane * by_plane.transpose()));
-    descent.segment<3>(first[p]) -= k * plane.height(path.point) * plane.normal;
-    descent.segment<3>(at) -= k * plane.height(path.point) * by_plane;
-  }
 }
 
 /// The inverse of a factored system, past the gains, block by block.
@@ -84,6 +53,7 @@ SceneFit::SceneFit(const LinkSetup& link, const RealTensor& tensor)
       tensor_(&tensor),
       geometry_(link),
       apertures_(apertures(tensor.shape())),
+      beam_whitener_((30 * apertures_.cwiseSqrt()).asDiagonal()),
       fit_(evaluate(model_, Precision::single)) {}
 
 PathFit SceneFit::evaluate(SceneModel& model, Precision precision) const {
@@ -122,11 +92,16 @@ std::vector<PathJacobian> SceneFit::jacobians() const {
   return result;
 }
 
-NormalEquations SceneFit::linearize(std::span<const PathJacobian> jacobians) {
-  NormalEquations equations =
-      fit_.linearize(jacobians, plane_parameters * static_cast<int>(model_.planes.size()));
-  add_plane_terms(model_, equations);
-  return equations;
+std::optional<Eigen::VectorXd> SceneFit::solve(NormalEquations& equations) const {
+  if (fit_.precision() == Precision::single) {
+    if (auto step = cpu::solve_roughly(equations.matrix.all(), equations.descent)) {
+      return step;
+    }
+  }
+  if (!cpu::factor_cholesky(equations.matrix.all())) {
+    return std::nullopt;
+  }
+  return cpu::solve_cholesky(equations.matrix.all(), equations.descent);
 }
 
 /// Damps each path's move in frequency, which does not depend on how the path is parametrised.
@@ -164,15 +139,7 @@ SceneModel SceneFit::stepped(const NormalEquations& equations,
   if (model.receiver) {
     model.receiver = model.receiver->moved(shared_step);
   }
-  for (std::size_t s = 0; s < model.planes.size(); ++s) {
-    Plane& plane = model.planes[s];
-    const Vector3 move = step.segment<3>(shared + mode_count + plane_parameters * s);
-    const auto [u, v] = tangents(plane);
-    plane = {plane.anchor + move[2] * plane.normal,
-             (plane.normal + move[0] * u + move[1] * v).normalized()};
-  }
   const PathGeometry geometry = geometry_.with(model.receiver.value_or(Receiver{}));
-  const Matrix5 whitener = (1e3 * apertures_.cwiseSqrt()).asDiagonal();
   for (std::size_t p = 0; p < model.paths.size(); ++p) {
     ModelPath& path = model.paths[p];
     if (path.role == PathRole::unexplained) {
@@ -181,49 +148,72 @@ SceneModel SceneFit::stepped(const NormalEquations& equations,
       const Vector3 move = step.segment<3>(equations.first[p]);
       const double reach_m = 0.5 * geometry.nearer_leg_m(path.point);
       path.point += move * (reach_m / std::max(move.norm(), reach_m));
-      if (path.plane < 0 && 1) {
-        // The step was planned in frequency; this takes out the curvature of the map to it.
-        const Vector5 planned = path.frequencies + jacobians[p].own.leftCols<3>() * move +
-                                jacobians[p].shared * shared_step;
-        path.point = geometry.approach(path.point, planned, whitener * 0.03);
-      }
+      // The step was planned in frequency; this takes out the curvature of the map to it.
+      const Vector5 planned = path.frequencies + jacobians[p].own.leftCols<3>() * move +
+                              jacobians[p].shared * shared_step;
+      path.point = geometry.approach(path.point, planned, beam_whitener_);
     }
   }
   return model;
 }
 
-double SceneFit::refine(double noise, double tolerance, int most_steps) {
-  double damping = 1e-2;
-  double gain = 0;
-  for (int taken = 0; taken < most_steps && !model_.paths.empty(); ++taken) {
+void SceneFit::refine(double noise, double tolerance, int most_steps) {
+  double damping = first_damping;
+  int failures = 0;
+  for (int taken = 0; taken < most_steps && failures < most_attempts && !model_.paths.empty();) {
     const std::vector<PathJacobian> slopes = jacobians();
-    const double cost = fit_.cost() + plane_cost(model_);
-    gain = 0;
-    for (int attempt = 0; attempt < 5 && !(gain > 0); ++attempt) {
-      NormalEquations equations = linearize(slopes);
-      damp(equations, slopes, damping, frequency_hold * noise, noise);
-      double promised = 0;
-      if (cpu::factor_cholesky(equations.matrix.all())) {
-        const Eigen::VectorXd step = cpu::solve_cholesky(equations.matrix.all(), equations.descent);
-        promised = step.dot(equations.descent);
-        if (promised < tolerance) {
-          return promised;
-        }
-        SceneModel trial = stepped(equations, slopes, step);
-        PathFit trial_fit = evaluate(trial, fit_.precision());
-        gain = cost - trial_fit.cost() - plane_cost(trial);
-        if (gain > 0) {
-          model_ = std::move(trial);
-          fit_ = std::move(trial_fit);
-        }
+    NormalEquations equations = fit_.linearize(slopes);
+    damp(equations, slopes, damping, step_hold * noise, noise);
+    double achieved = 0;  // the gain, as a share of what the linear model promised
+    if (const auto step = solve(equations)) {
+      const double promised = step->dot(equations.descent);
+      if (promised < tolerance) {
+        return;
       }
-      damping *= gain > 0.7 * promised ? 0.2 : gain > 0.3 * promised ? 1 : gain > 0 ? 3 : 8;
+      SceneModel trial = stepped(equations, slopes, *step);
+      PathFit trial_fit = evaluate(trial, fit_.precision());
+      const double gain = fit_.cost() - trial_fit.cost();
+      if (gain > 0) {
+        model_ = std::move(trial);
+        fit_ = std::move(trial_fit);
+        achieved = gain / promised;
+      }
     }
-    if (!(gain > tolerance)) {
-      break;
-    }
+    ++(achieved > 0 ? taken : failures);
+    damping *= achieved > 0.7 ? 0.3 : achieved > 0.3 ? 1 : achieved > 0 ? 3 : 8;
   }
-  return gain > 0 ? gain : 0;
+}
+
+Vector3 SceneFit::nearest_point(const Receiver& receiver, Vector3 start,
+                                const Vector5& frequencies) const {
+  const PathGeometry geometry = geometry_.with(receiver);
+  for (int step = 0; step < 5; ++step) {
+    start = geometry.approach(start, frequencies, beam_whitener_);
+  }
+  return start;
+}
+
+double SceneFit::slack() {
+  const std::vector<PathJacobian> slopes = jacobians();
+  const Eigen::MatrixXd& pulls = fit_.pulls();
+  double most = 0;
+  Matrix5 shared_normal = Matrix5::Zero();
+  Vector5 shared_pull = Vector5::Zero();
+  const auto gain = [](const Matrix5& normal, const Vector5& pull) {
+    const Matrix5 ridge = (1e-6 * normal.diagonal().array() + 1e-300).matrix().asDiagonal();
+    return pull.dot((normal + ridge).llt().solve(pull));
+  };
+  for (int p = 0; p < std::ssize(slopes); ++p) {
+    const auto& [count, own, shared] = slopes[p];
+    const Vector5 weights = std::norm(fit_.gains()[p]) * apertures_;
+    const Vector5 pull = pulls.row(p);
+    most =
+        std::max(most, gain(own.transpose() * weights.asDiagonal() * own, own.transpose() * pull));
+    most = std::max(most, std::norm(fit_.ridges()[p] * fit_.gains()[p]));
+    shared_normal += shared.transpose() * weights.asDiagonal() * shared;
+    shared_pull += shared.transpose() * pull;
+  }
+  return std::max(most, gain(shared_normal, shared_pull));
 }
 
 std::vector<Measurement> SceneFit::measure(double noise, double tolerance_rad) {
@@ -236,6 +226,7 @@ std::vector<Measurement> SceneFit::measure(double noise, double tolerance_rad) {
   const Eigen::VectorXd step = cpu::solve_cholesky(equations.matrix.all(), equations.descent);
   const Covariance covariance(equations, noise);
 
+  const Eigen::VectorXd energies = fit_.energies();
   std::vector<Measurement> measured;
   measured.reserve(free.size());
   for (int p = 0; p < std::ssize(free); ++p) {
@@ -248,14 +239,14 @@ std::vector<Measurement> SceneFit::measure(double noise, double tolerance_rad) {
         link_->rx.phase_step(), delay_phase;
     Matrix5 block = covariance.block<mode_count>(at);
     block.diagonal() += (tolerance_rad * slack).cwiseAbs2();
-    measured.emplace_back(*link_, frequencies, block, std::norm(fit_.gains()[p]));
+    measured.emplace_back(*link_, frequencies, block, energies[p] / noise);
   }
   return measured;
 }
 
 std::optional<Uncertainty> SceneFit::uncertainty(double noise) {
   const std::vector<PathJacobian> slopes = jacobians();
-  NormalEquations equations = linearize(slopes);
+  NormalEquations equations = fit_.linearize(slopes);
   damp(equations, slopes, 1e-10, 0.1 * frequency_hold * noise, 0.05 * noise);
   if (!cpu::factor_cholesky(equations.matrix.all())) {
     return std::nullopt;

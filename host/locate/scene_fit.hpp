@@ -5,7 +5,6 @@
 
 #include "host/estimate/path_fit.hpp"
 #include "host/locate/path_evidence.hpp"
-#include "host/locate/planes.hpp"
 
 namespace scatterloc {
 
@@ -16,15 +15,12 @@ struct ModelPath {
   double expected_energy = 1;  // the prior variance of its gain
   PathRole role = PathRole::unexplained;
   Vector3 point = Vector3::Zero();
-  int plane = -1;  // the plane that holds its point, if any
 };
 
 struct SceneModel {
   std::optional<Receiver> receiver;  // absent while every path is unexplained
   std::vector<ModelPath> paths;
-  std::vector<Plane> planes;
-  double noise = 0;            // the variance against which the gains' priors are weighed
-  double plane_stiffness = 0;  // cost per square metre of a point's height above its plane
+  double noise = 0;  // the variance against which the gains' priors are weighed
 };
 
 struct Uncertainty {
@@ -44,9 +40,14 @@ class SceneFit {
   /// Takes a new model. The frequencies of its explained paths follow from the geometry.
   void replace(SceneModel model, Precision precision);
 
-  /// Levenberg-Marquardt on all parameters at once. It stops when a step would gain less than
-  /// `tolerance`, and returns what the next step might still gain.
-  double refine(double noise, double tolerance, int most_steps);
+  /// Levenberg-Marquardt on all parameters at once, until a step gains less than `tolerance`.
+  void refine(double noise, double tolerance, int most_steps);
+
+  /// The scatter point near `start` whose path is most like one of the given frequencies.
+  Vector3 nearest_point(const Receiver& receiver, Vector3 start, const Vector5& frequencies) const;
+
+  /// The most that moving one path or the receiver, or lifting one ridge, would still gain.
+  double slack();
 
   /// Each path as it would be measured if all were free, with its marginal covariance.
   /// `tolerance_rad` is added for what the model cannot know, such as the arrays' calibration.
@@ -57,7 +58,7 @@ class SceneFit {
 
  private:
   std::vector<PathJacobian> jacobians() const;
-  NormalEquations linearize(std::span<const PathJacobian> jacobians);
+  std::optional<Eigen::VectorXd> solve(NormalEquations& equations) const;
   void damp(NormalEquations& equations, std::span<const PathJacobian> jacobians, double relative,
             double absolute, double point_hold) const;
   SceneModel stepped(const NormalEquations& equations, std::span<const PathJacobian> jacobians,
@@ -68,6 +69,7 @@ class SceneFit {
   const RealTensor* tensor_;
   PathGeometry geometry_;
   Vector5 apertures_;
+  Matrix5 beam_whitener_;  // measures a step in thirtieths of a beam
   SceneModel model_;
   PathFit fit_;
 };
