@@ -1,95 +1,10 @@
 #pragma once
 
 #include "kernels/common/als_schedule.hpp"
-#include "kernels/cuda/contraction.hpp"
-#include "kernels/cuda/decomposition_batch.hpp"
+#include "kernels/cuda/als_matrices.hpp"
 
-// One ALS sweep by one block, on the dimension tree and by the rules of als_schedule.hpp.
+// ALS sweeps by one block, on the dimension tree and by the rules of als_schedule.hpp.
 namespace scatterloc::gpu {
-
-/// A block's matrices. Each lies in shared memory if it fits there, and in global memory if not.
-struct AlsMatrices {
-  TensorShape shape;
-  int rank;
-  RowMajor factors[mode_count];          // stacked, so factors[0] also reaches all of them
-  RowMajor grams;                        // F^T conj(F) of each mode, stacked
-  RowMajor normal;                       // H
-  RowMajor inverses[2];                  // elimination goes back and forth between them
-  RowMajor residual;                     // M - A H
-  RowMajor tx_side, rx_angles, rx_side;  // Khatri-Rao products, then contractions
-  RowMajor previous;                     // stacked factors
-};
-
-/// Takes room for every matrix, the most used first, from take(rows, pitch).
-template <typename Take>
-constexpr void lay_out(AlsMatrices& matrices, const TensorShape& shape, int rank, Take take) {
-  const int pitch = rank | 1;  // an odd pitch avoids bank conflicts
-  matrices.shape = shape;
-  matrices.rank = rank;
-  const RowMajor stacked = take(stacked_rows(shape), pitch);
-  int longest = 0;
-  for (int mode = 0; mode < mode_count; ++mode) {
-    matrices.factors[mode] = stacked.values ? stacked.from_row(first_row(shape, mode)) : stacked;
-    longest = larger(longest, shape[mode]);
-  }
-  matrices.normal = take(rank, pitch);
-  matrices.inverses[0] = take(rank, pitch);
-  matrices.inverses[1] = take(rank, pitch);
-  matrices.residual = take(longest, pitch);
-  matrices.tx_side = take(shape.rows(), pitch);
-  matrices.rx_angles = take(shape[2] * shape[3], pitch);
-  matrices.rx_side = take(shape.columns(), pitch);
-  matrices.grams = take(mode_count * rank, pitch);
-  matrices.previous = take(stacked_rows(shape), pitch);
-}
-
-/// Global memory that holds all the matrices, for any rank and shape up to these.
-inline std::int64_t als_workspace_entries(const TensorShape& shape, int rank) {
-  std::int64_t entries = 0;
-  AlsMatrices matrices{};
-  lay_out(matrices, shape, rank, [&](int rows, int pitch) {
-    entries += std::int64_t{rows} * pitch + widest_tile;
-    return RowMajor{nullptr, pitch};
-  });
-  return entries;
-}
-
-template <int PoolEntries>
-struct AlsShared {
-  AlsMatrices matrices;
-  PartialSums partial;
-  BlockSum<cp_threads> sums;
-  FloatComplex pool[PoolEntries];
-};
-
-/// Ends with a barrier.
-template <typename Block, int PoolEntries>
-SCATTERLOC_DEVICE void place_matrices(Block& block, AlsShared<PoolEntries>& shared,
-                                      const TensorShape& shape, int rank, FloatComplex* workspace) {
-  if (block.thread() == 0) {
-    int pool_used = 0;
-    lay_out(shared.matrices, shape, rank, [&](int rows, int pitch) {
-      const int entries = rows * pitch + widest_tile;
-      if (entries <= PoolEntries - pool_used) {
-        pool_used += entries;
-        return RowMajor{shared.pool + (pool_used - entries), pitch};
-      }
-      workspace += entries;
-      return RowMajor{workspace - entries, pitch};
-    });
-  }
-  block.sync();
-}
-
-/// Shares out a matrix's entries. Matrices of one width give each thread the same entries, so
-/// steps that stay on their own entry need no barrier between them.
-template <typename Body>
-SCATTERLOC_DEVICE void for_each_entry(int thread, int rows, int columns, Body body) {
-  SCATTERLOC_NO_UNROLL
-  for (int i = thread; i < rows * columns; i += cp_threads) {
-    body(i / columns, i % columns);
-  }
-}
 
 /// out[i * y_rows + j] = x[i] * y[j], entry by entry.
 SCATTERLOC_DEVICE void khatri_rao(int thread, RowMajor x, int x_rows, RowMajor y, int y_rows,
@@ -139,7 +54,7 @@ SCATTERLOC_DEVICE void form_normal_matrix(int thread, const AlsMatrices& m, int 
       product = product * m.grams[other % mode_count * m.rank + i][j];
     }
     m.normal[i][j] = product;
-    m.inverses[0][i][j] = i == j ? FloatComplex{product.re * (1 + als_ridge), 0} : product;
+    m.inverses[0][i][j] = i == j ? FloatComplex{product.re * (1 + als_ridge(m.rank)), 0} : product;
   });
 }
 
@@ -152,7 +67,7 @@ SCATTERLOC_DEVICE RowMajor invert_normal_matrix(Block& block, const AlsMatrices&
     const RowMajor from = m.inverses[k % 2];
     const RowMajor to = m.inverses[1 - k % 2];
     const float pivot = from[k][k].re;
-    const float smallest_pivot = 0.25F * als_ridge * m.normal[k][k].re + 1e-30F;
+    const float smallest_pivot = 0.25F * als_ridge(rank) * m.normal[k][k].re + 1e-30F;
     const float reciprocal = pivot > smallest_pivot ? 1 / pivot : 0;
     for_each_entry(block.thread(), rank, rank, [&](int i, int j) {
       const FloatComplex scaled = reciprocal * (j == k ? FloatComplex{1, 0} : from[k][j]);
@@ -222,10 +137,10 @@ SCATTERLOC_DEVICE void multiply_out_sides(Block& block, const AlsMatrices& m) {
 }
 
 /// Does the work that comes before a mode's update, and says how to get its M.
-template <bool RankOne, typename Block, typename Shared>
-SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, Shared& shared,
-                                                const FloatComplex* tensor, int mode) {
-  const AlsMatrices& m = shared.matrices;
+template <bool RankOne, typename Block>
+SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, PartialSums& partial,
+                                                const AlsMatrices& m, const FloatComplex* tensor,
+                                                int mode) {
   const int rx_elements = m.shape[2] * m.shape[3];
   const int subcarriers = m.shape[delay_mode];
   if (mode == delay_mode) {
@@ -246,7 +161,7 @@ SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, Shared& shared,
   }
   const int rows = m.shape.rows();
   const int columns = m.shape.columns();
-  contract<RankOne>(block, shared.partial,
+  contract<RankOne>(block, partial,
                     mode == 0
                         ? Contraction{tensor, rows, columns, columns, 1, m.rx_side, m.tx_side}
                         : Contraction{tensor, columns, 1, rows, columns, m.tx_side, m.rx_side},
@@ -261,21 +176,51 @@ SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, Shared& shared,
 
 /// Updates each factor once, and returns this thread's share of the progress. The factors must be
 /// visible to all threads; it ends with a barrier.
-template <bool RankOne, typename Block, typename Shared>
-SCATTERLOC_DEVICE Progress sweep(Block& block, Shared& shared, const FloatComplex* tensor) {
+template <bool RankOne, typename Block>
+SCATTERLOC_DEVICE Progress sweep(Block& block, PartialSums& partial, const AlsMatrices& m,
+                                 const FloatComplex* tensor) {
   // Each update renews the Gram matrix of the mode before it, and so the first renews the last's.
   SCATTERLOC_NO_UNROLL
   for (int mode = 1; mode < delay_mode; ++mode) {
-    update_gram(block.thread(), shared.matrices, mode);
+    update_gram(block.thread(), m, mode);
   }
   Progress total;
   SCATTERLOC_NO_UNROLL
   for (int mode = 0; mode < mode_count; ++mode) {
-    const RowContraction contracted = prepare_update<RankOne>(block, shared, tensor, mode);
-    const Progress progress = update_factor(block, shared.matrices, mode, contracted);
+    const RowContraction contracted = prepare_update<RankOne>(block, partial, m, tensor, mode);
+    const Progress progress = update_factor(block, m, mode, contracted);
     total = {progress.explained, total.gain + progress.gain};
   }
   return total;
+}
+
+/// Keeps the factors as `previous`, and moves on along the step that led to them.
+SCATTERLOC_DEVICE void extrapolate(int thread, const AlsMatrices& m, float momentum) {
+  for_each_entry(thread, stacked_rows(m.shape), m.rank, [&](int row, int r) {
+    const FloatComplex current = m.factors[0][row][r];
+    if (momentum > 0) {
+      m.factors[0][row][r] = current + momentum * (current - m.previous[row][r]);
+    }
+    m.previous[row][r] = current;
+  });
+}
+
+/// Sweeps until the schedule stops. Every thread keeps its own schedule: they see the same sums,
+/// and so all leave together. It starts and ends with a barrier.
+template <typename Block, typename Shared>
+SCATTERLOC_DEVICE AlsSchedule converge(Block& block, Shared& shared, const FloatComplex* tensor,
+                                       AlsSchedule schedule) {
+  for (;;) {
+    block.sync();
+    const Progress share = sweep<false>(block, shared.partial, shared.matrices, tensor);
+    const double explained = sum_over_block(block, shared.sums, share.explained);
+    const double gain = sum_over_block(block, shared.sums, share.gain);
+    if (!schedule.next(larger(0.0, schedule.energy() - explained), gain)) {
+      return schedule;
+    }
+    // There is no momentum after the first sweep, so `previous` is written before it is read.
+    extrapolate(block.thread(), shared.matrices, schedule.momentum());
+  }
 }
 
 }  // namespace scatterloc::gpu

@@ -71,12 +71,12 @@ std::vector<Slice> Batch::finish(Stream& stream) const {
     seconds.cp = stream.seconds_between(Mark::mdl_done, Mark::cp_done) / items;
   }
 
-  std::vector<std::size_t> complete;
+  std::vector<bool> complete(slice_.items());
   std::vector<Slice> again;
   for (std::size_t item = 0; item < slice_.items(); ++item) {
     const auto failure = decomposition_ ? decomposition_->failure(item) : std::nullopt;
     if (!failure) {
-      complete.push_back(item);
+      complete[item] = true;
     } else if (slice_.attempt == Attempt::first) {
       again.push_back(slice_of(item));
       again.back().attempt = Attempt::second;
@@ -86,11 +86,16 @@ std::vector<Slice> Batch::finish(Stream& stream) const {
                                            *failure));
     }
   }
-  for_each_in_order(complete.size(), [&](std::size_t index) {
-    if (job_.stopped()) {
-      return false;
+  // A trial's SNRs go to one thread, as on the CPU, so that a consumer can share work among them.
+  for_each_in_order(slice_.trials, [&](std::size_t trial) {
+    for (std::size_t item = trial * slice_.snrs; item < (trial + 1) * slice_.snrs; ++item) {
+      if (job_.stopped()) {
+        return false;
+      }
+      if (complete[item]) {
+        deliver(item, seconds);
+      }
     }
-    deliver(complete[index], seconds);
     return true;
   });
   return again;

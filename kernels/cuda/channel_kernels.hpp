@@ -134,11 +134,7 @@ SCATTERLOC_DEVICE void run(Block& block, SetNoiseLevels::Shared& shared,
                            const SetNoiseLevels& kernel) {
   const FloatComplex* tensor = kernel.clean[block.index()];
   const auto size = static_cast<int>(kernel.settings.shape.size());
-  double energy = 0;
-  for (int i = block.thread(); i < size; i += SetNoiseLevels::threads) {
-    energy += norm(widen(tensor[i]));
-  }
-  energy = sum_over_block(block, shared, energy);
+  const double energy = energy_over_block(block, shared, tensor, size);
   for (int snr = block.thread(); snr < kernel.snr_count; snr += SetNoiseLevels::threads) {
     const double variance = noise_variance(kernel.settings, energy, kernel.snr_db[snr]);
     kernel.levels[block.index() * kernel.snr_count + snr] = {

@@ -21,21 +21,22 @@ struct Compress : CpKernel {
   using Shared = NoSharedMemory;
 };
 
-/// Peels one rank-one component after another off a copy of the core.
-struct StartGreedily : CpKernel {
-  struct Shared : AlsShared<1024> {
+/// Adds the components one at a time, and then sweeps the core until the schedule stops.
+struct FitCore : CpKernel {
+  struct Shared : AlsShared<2688> {
+    AlsMatrices newest;  // the same matrices, narrowed to the component being added
     float peak_power[threads];
     int peak_entry[threads];
   };
 };
 
-/// Sweeps until the schedule stops: on the core, or from the core's factors on the whole tensor.
-struct Converge : CpKernel {
-  /// Just under 32 KiB, so that even sm_75 runs two blocks on a multiprocessor.
+/// Expands the core's factors, and sweeps the whole tensor.
+struct FitWhole : CpKernel {
   using Shared = AlsShared<2880>;
-
-  bool on_core;
 };
+
+// So that even sm_75 runs two blocks on a multiprocessor.
+static_assert(sizeof(FitCore::Shared) <= 32 << 10 && sizeof(FitWhole::Shared) <= 32 << 10);
 
 SCATTERLOC_DEVICE RowMajor basis_of(const DecompositionBatch& batch, int item, int mode) {
   return {batch.bases[item] + batch.modes[mode].first_basis_entry, batch.fits[item].core[mode]};
@@ -97,20 +98,24 @@ SCATTERLOC_DEVICE void run(Block& block, NoSharedMemory& /*shared*/, const Compr
   }
 }
 
-/// Sets the residual to entry(row, column) throughout, and returns where it is strongest; of equals
-/// the first. The residual is then visible to all threads.
-template <typename Block, typename Entry>
-SCATTERLOC_DEVICE int renew_residual(Block& block, StartGreedily::Shared& shared,
-                                     FloatComplex* residual, Entry entry) {
-  const int columns = shared.matrices.shape.columns();
+/// Sets the residual to the core less the first `components` columns of tx_side and rx_side, and
+/// returns where it is strongest; of equals the first. It is then visible to all threads.
+template <typename Block>
+SCATTERLOC_DEVICE int renew_residual(Block& block, FitCore::Shared& shared,
+                                     const FloatComplex* core, int components,
+                                     FloatComplex* residual) {
+  const AlsMatrices& m = shared.matrices;
+  const int columns = m.shape.columns();
   float power = 0;
   int strongest = 0;
-  for_each_entry(block.thread(), shared.matrices.shape.rows(), columns, [&](int row, int column) {
-    const FloatComplex value = entry(row, column);
-    residual[row * columns + column] = value;
+  for_each_entry(block.thread(), m.shape.rows(), columns, [&](int row, int column) {
+    const int entry = row * columns + column;
+    const FloatComplex value =
+        core[entry] - row_times_column(m.tx_side[row], {m.rx_side[column], 1}, 0, components);
+    residual[entry] = value;
     if (norm(value) > power) {
       power = norm(value);
-      strongest = row * columns + column;
+      strongest = entry;
     }
   });
   shared.peak_power[block.thread()] = power;
@@ -134,86 +139,99 @@ SCATTERLOC_DEVICE double column_norm(const AlsMatrices& m, int mode, int column)
   return std::sqrt(sum);
 }
 
-/// Stores one mode of the single component as a column of `factors`, with the norm that all five
-/// modes then share.
-SCATTERLOC_DEVICE void store_balanced(const AlsMatrices& m, int mode, RowMajor factors) {
-  double weight = 1;
-  for (int other = 0; other < mode_count; ++other) {
-    weight *= column_norm(m, other, 0);
+/// Makes `component` the last column in use, starting from the residual's strongest entry.
+SCATTERLOC_DEVICE void add_component(int thread, FitCore::Shared& shared, int component,
+                                     int strongest) {
+  const AlsMatrices& m = shared.matrices;
+  SCATTERLOC_NO_UNROLL
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const int peak = strongest / m.shape.stride(mode) % m.shape[mode];
+    for (int row = thread; row < m.shape[mode]; row += cp_threads) {
+      m.factors[mode][row][component] =
+          row == peak ? FloatComplex{1, 0} : FloatComplex{0, start_tilt(mode)};
+    }
   }
-  const auto scale = static_cast<float>(
-      weight > 0 ? std::pow(weight, 1.0 / mode_count) / column_norm(m, mode, 0) : 0);
-  for (int row = 0; row < m.shape[mode]; ++row) {
-    factors[first_row(m.shape, mode) + row][0] = scale * m.factors[mode][row][0];
+  if (thread == 0) {
+    shared.matrices.rank = component + 1;
+    shared.newest = m;
+    shared.newest.rank = 1;
+    for (RowMajor& factor : shared.newest.factors) {
+      factor = factor.from_column(component);
+    }
+  }
+}
+
+/// Gives a single component's five vectors equal norms, or clears it if it is too weak.
+SCATTERLOC_DEVICE void balance(const AlsMatrices& m, double least_energy) {
+  double weight = 1;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    weight *= column_norm(m, mode, 0);
+  }
+  const double balanced = std::pow(weight, 1.0 / mode_count);
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const auto scale = static_cast<float>(balanced / column_norm(m, mode, 0));
+    for (int row = 0; row < m.shape[mode]; ++row) {
+      FloatComplex& entry = m.factors[mode][row][0];
+      entry = square(weight) > least_energy ? scale * entry : FloatComplex{};
+    }
   }
 }
 
 template <typename Block>
-SCATTERLOC_DEVICE void run(Block& block, StartGreedily::Shared& shared,
-                           const StartGreedily& kernel) {
+SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore& kernel) {
   const DecompositionBatch& batch = kernel.batch;
   const int item = batch.order[block.index()];
-  const int rank = batch.fits[item].rank;
-  if (rank == 0) {
+  Fit& fit = batch.fits[item];
+  if (fit.rank == 0) {
     return;
   }
-  place_matrices(block, shared, batch.fits[item].core, 1, batch.workspaces[item]);
+  place_matrices(block.thread(), shared, fit.core, fit.rank, batch.workspaces[item]);
   const AlsMatrices& m = shared.matrices;
-  const int columns = m.shape.columns();
-  const FloatComplex* core = batch.cores[item];
-  FloatComplex* residual = batch.spares[item];
+  // Its barriers also publish the matrices.
+  const double core_energy =
+      energy_over_block(block, shared.sums, batch.cores[item], static_cast<int>(fit.core.size()));
 
-  for (int component = 0; component < rank; ++component) {
-    if (component > 0) {
-      multiply_out_sides(block, m);
-    }
-    const int strongest = renew_residual(block, shared, residual, [&](int row, int column) {
-      const int entry = row * columns + column;
-      return component == 0 ? core[entry]
-                            : residual[entry] - m.tx_side[row][0] * m.rx_side[column][0];
-    });
-    SCATTERLOC_NO_UNROLL
-    for (int mode = 0; mode < mode_count; ++mode) {
-      const int peak = strongest / m.shape.stride(mode) % m.shape[mode];
-      for (int row = block.thread(); row < m.shape[mode]; row += cp_threads) {
-        m.factors[mode][row][0] = {row == peak ? 1.0F : 0.0F, 0};
-      }
-    }
+  SCATTERLOC_NO_UNROLL
+  for (int component = 0; component < fit.rank; ++component) {
+    const int strongest =
+        renew_residual(block, shared, batch.cores[item], component, batch.spares[item]);
+    add_component(block.thread(), shared, component, strongest);
     block.sync();
     SCATTERLOC_NO_UNROLL
     for (int i = 0; i < greedy_sweeps; ++i) {
-      sweep<true>(block, shared, residual);
+      sweep<true>(block, shared.partial, shared.newest, batch.spares[item]);
     }
-    if (block.thread() < mode_count) {
-      store_balanced(m, block.thread(), {batch.core_factors[item] + component, rank});
+    if (block.thread() == 0) {
+      balance(shared.newest, negligible_component * core_energy);
+    }
+    const bool last = component + 1 == fit.rank;
+    const AlsSchedule schedule =
+        converge(block, shared, batch.cores[item],
+                 last ? AlsSchedule(fit.energy, batch.options.tolerance, batch.options.max_sweeps)
+                      : AlsSchedule(core_energy, growth_tolerance, growth_sweeps));
+    if (!last) {
+      multiply_out_sides(block, m);
+    } else if (block.thread() == 0) {
+      fit.sweeps = schedule.sweeps();
     }
   }
+  const RowMajor stored{batch.core_factors[item], m.rank};
+  for_each_entry(block.thread(), stacked_rows(m.shape), m.rank,
+                 [&](int row, int r) { stored[row][r] = m.factors[0][row][r]; });
 }
 
-/// Copies the core's factors, or expands them for the whole tensor.
-SCATTERLOC_DEVICE void load_factors(int thread, const Converge& kernel, int item,
-                                    const AlsMatrices& m) {
-  const DecompositionBatch& batch = kernel.batch;
+SCATTERLOC_DEVICE void expand_factors(int thread, const DecompositionBatch& batch, int item,
+                                      const AlsMatrices& m) {
   const TensorShape& core = batch.fits[item].core;
+  const RowMajor stacked{batch.core_factors[item], m.rank};
   SCATTERLOC_NO_UNROLL
   for (int mode = 0; mode < mode_count; ++mode) {
-    const RowMajor stored =
-        RowMajor{batch.core_factors[item], m.rank}.from_row(first_row(core, mode));
+    const RowMajor core_factor = stacked.from_row(first_row(core, mode));
     const RowMajor basis = basis_of(batch, item, mode);
-    const RowMajor previous = m.previous.from_row(first_row(m.shape, mode));
     for_each_entry(thread, m.shape[mode], m.rank, [&](int row, int r) {
-      previous[row][r] = m.factors[mode][row][r] =
-          kernel.on_core ? stored[row][r] : row_times_column(basis[row], stored, r, core[mode]);
+      m.factors[mode][row][r] = row_times_column(basis[row], core_factor, r, core[mode]);
     });
   }
-}
-
-SCATTERLOC_DEVICE void extrapolate(int thread, const AlsMatrices& m, float momentum) {
-  for_each_entry(thread, stacked_rows(m.shape), m.rank, [&](int row, int r) {
-    const FloatComplex current = m.factors[0][row][r];
-    m.factors[0][row][r] = current + momentum * (current - m.previous[row][r]);
-    m.previous[row][r] = current;
-  });
 }
 
 /// Gives a component unit columns, but for the delay mode's, which takes the weight.
@@ -231,41 +249,22 @@ SCATTERLOC_DEVICE void store_normalized(const AlsMatrices& m, int r, RowMajor fa
 }
 
 template <typename Block>
-SCATTERLOC_DEVICE void run(Block& block, Converge::Shared& shared, const Converge& kernel) {
+SCATTERLOC_DEVICE void run(Block& block, FitWhole::Shared& shared, const FitWhole& kernel) {
   const DecompositionBatch& batch = kernel.batch;
   const int item = batch.order[block.index()];
   Fit& fit = batch.fits[item];
   if (fit.rank == 0) {
     return;
   }
-  place_matrices(block, shared, kernel.on_core ? fit.core : batch.shape, fit.rank,
-                 batch.workspaces[item]);
-  const AlsMatrices& m = shared.matrices;
-  const FloatComplex* tensor = kernel.on_core ? batch.cores[item] : batch.tensors[item];
-  load_factors(block.thread(), kernel, item, m);
-
-  // Every thread keeps its own schedule. They see the same sums, and so all leave together.
-  AlsSchedule schedule(fit.energy,
-                       batch.options.tolerance * (kernel.on_core ? 1 : whole_tensor_slack),
-                       batch.options.max_sweeps);
-  for (;;) {
-    block.sync();
-    const Progress share = sweep<false>(block, shared, tensor);
-    const double explained = sum_over_block(block, shared.sums, share.explained);
-    const double gain = sum_over_block(block, shared.sums, share.gain);
-    if (!schedule.next(larger(0.0, schedule.energy() - explained), gain)) {
-      break;
-    }
-    extrapolate(block.thread(), m, schedule.momentum());
-  }
-
-  if (kernel.on_core) {
-    const RowMajor stored{batch.core_factors[item], m.rank};
-    for_each_entry(block.thread(), stacked_rows(m.shape), m.rank,
-                   [&](int row, int r) { stored[row][r] = m.factors[0][row][r]; });
-  } else if (block.thread() < m.rank) {
-    static_assert(max_cp_rank <= cp_threads);
-    store_normalized(m, block.thread(), {batch.factors[item], m.rank});
+  place_matrices(block.thread(), shared, batch.shape, fit.rank, batch.workspaces[item]);
+  block.sync();
+  expand_factors(block.thread(), batch, item, shared.matrices);
+  const AlsSchedule schedule = converge(
+      block, shared, batch.tensors[item],
+      {fit.energy, whole_tensor_slack * batch.options.tolerance, batch.options.max_sweeps});
+  static_assert(max_cp_rank <= cp_threads);
+  if (block.thread() < fit.rank) {
+    store_normalized(shared.matrices, block.thread(), {batch.factors[item], fit.rank});
   }
   if (block.thread() == 0) {
     fit.sweeps += schedule.sweeps();

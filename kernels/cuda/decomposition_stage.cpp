@@ -111,10 +111,8 @@ void DecompositionStage::enqueue_mdl(Stream& stream) const {
 void DecompositionStage::enqueue_cp(Stream& stream) const {
   stream.sort({batch_.costs, batch_.order, batch_.count, sort_workspace_});
   stream.launch(Compress{{batch_}});
-  stream.launch(StartGreedily{{batch_}});
-  for (const bool on_core : {true, false}) {
-    stream.launch(Converge{{batch_}, on_core});
-  }
+  stream.launch(FitCore{{batch_}});
+  stream.launch(FitWhole{{batch_}});
 }
 
 void DecompositionStage::enqueue_download(Stream& stream) const {

@@ -21,6 +21,6 @@ using OneOf = std::variant<Kernels...>;
 
 /// In the order in which a batch meets them.
 using Kernel = OneOf<DrawPaths, Steer, SetNoiseLevels, AddNoise, FormGramMatrices, ChooseRanks,
-                     Compress, StartGreedily, Converge>;
+                     Compress, FitCore, FitWhole>;
 
 }  // namespace scatterloc::gpu

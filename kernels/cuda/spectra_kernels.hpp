@@ -198,6 +198,12 @@ SCATTERLOC_DEVICE FloatComplex singular_vector_entry(const ModeBatch& mode, std:
   return narrow(1 / std::sqrt(value) * sum);
 }
 
+/// Settles the phase that an eigensolver leaves open, so that all backends start ALS alike.
+SCATTERLOC_DEVICE FloatComplex turn_to_real(FloatComplex first_entry) {
+  const float size = std::sqrt(norm(first_entry));
+  return size > 1e-15F ? 1 / size * conj(first_entry) : FloatComplex{1, 0};
+}
+
 template <typename Block>
 SCATTERLOC_DEVICE void run(Block& block, ChooseRanks::Shared& shared, const ChooseRanks& kernel) {
   const DecompositionBatch& batch = kernel.batch;
@@ -226,8 +232,10 @@ SCATTERLOC_DEVICE void run(Block& block, ChooseRanks::Shared& shared, const Choo
     const int kept = shared.fit.core[mode];
     FloatComplex* basis = batch.bases[item] + batch.modes[mode].first_basis_entry;
     for (int i = block.thread(); i < batch.shape[mode] * kept; i += ChooseRanks::threads) {
-      basis[i] =
-          singular_vector_entry(batch.modes[mode], item, batch.tensors[item], i / kept, i % kept);
+      const auto entry = [&](int row) {
+        return singular_vector_entry(batch.modes[mode], item, batch.tensors[item], row, i % kept);
+      };
+      basis[i] = entry(i / kept) * turn_to_real(entry(0));
     }
   }
 }
