@@ -6,3 +6,9 @@ endfunction()
 
 scatterloc_add_benchmark(stage_bench scatterloc_sweep)
 scatterloc_add_benchmark(kernel_bench scatterloc_cpu)
+
+scatterloc_add_benchmark(sweep_bench scatterloc_io)
+add_dependencies(sweep_bench scatterloc)
+target_compile_definitions(sweep_bench PRIVATE "PROGRAM=\"$<TARGET_FILE:scatterloc>\""
+  "SMALL_SCENE=\"${PROJECT_SOURCE_DIR}/examples/small.toml\""
+  "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")

@@ -31,6 +31,10 @@ scatterloc_require_found(libmatio-dev MATIO_LIBRARY)
 
 if(SCATTERLOC_MPI)
   find_package(MPI QUIET COMPONENTS C)
+  # Tests and benchmarks pass the launcher options that only Open MPI knows.
+  if(MPI_C_FOUND AND MPIEXEC_EXECUTABLE AND MPI_C_HEADER_DIR MATCHES "openmpi")
+    set(SCATTERLOC_OPEN_MPI_LAUNCHER "${MPIEXEC_EXECUTABLE}")
+  endif()
 endif()
 
 if(SCATTERLOC_TESTS)

@@ -31,4 +31,8 @@ scatterloc_add_tests(host/estimate scatterloc_estimate)
 
 scatterloc_add_tests(host/locate scatterloc_locate)
 
+scatterloc_add_tests(host/sweep scatterloc_io)
+add_dependencies(sweep_tests scatterloc)
+target_compile_definitions(sweep_tests PRIVATE "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
+
 add_subdirectory(kernels/cuda)

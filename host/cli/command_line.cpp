@@ -89,8 +89,11 @@ int dispatch(int argc, const char* const* argv) {
   }
   try {
     program.parse(argc, argv);
-  } catch (const CLI::Success& help_or_version) {
-    return program.exit(help_or_version);
+  } catch (const CLI::CallForVersion& request) {
+    std::puts(request.what());
+    return 0;
+  } catch (const CLI::Success& help) {
+    return program.exit(help);
   } catch (const CLI::ParseError& error) {
     throw InputError(fmt::format("{}; see --help", error.what()));
   }

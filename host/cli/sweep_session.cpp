@@ -17,7 +17,7 @@ SweepSession::SweepSession(const Arguments& arguments)
   options_.device = static_cast<int>(arguments.integer("--device", 0, max_device).value_or(-1));
   options_.threads = static_cast<int>(arguments.integer("--threads", 1, max_threads).value_or(0));
   options_.cluster = cluster_.get();
-  options_.should_stop = [this] { return signals_->requested(); };
+  options_.should_stop = [this] { return interrupted_ || signals_->requested(); };
   options_.on_message = [this](const std::string& text) {
     constexpr std::string_view prefix = "warning: ";
     text.starts_with(prefix) ? warn(text.substr(prefix.size())) : note(arguments_, text);
@@ -51,6 +51,9 @@ Summary SweepSession::run(const Config& config, const SweepOutput& output,
   ProgressBar bar("trials", !arguments_.has("--quiet"));
   RunOptions options = options_;
   options.wanted = wanted;
+  if (interrupted_) {
+    options.cluster = nullptr;  // a rank may still be sending results of the last sweep
+  }
   options.on_progress = [&](const Progress& progress) {
     bar.update(progress.done, progress.planned, progress.trials);
     if (progress.ended) {

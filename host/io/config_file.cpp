@@ -30,6 +30,7 @@ class Loader {
         from_file ? read_text_file(source.file, max_config_bytes, InvalidBytes::replace)
                   : decode_text(source.text, name),
         name));
+    file_is_empty_ = from_file && applied_.empty();
     for (Override given : source.overrides) {
       given.value = decode_text(given.value, given.key);
       std::erase_if(config_.sweep.axes, [&](const Axis& axis) { return axis.key == given.key; });
@@ -41,6 +42,7 @@ class Loader {
   }
 
   const Config& config() const { return config_; }
+  bool file_is_empty() const { return file_is_empty_; }
 
   /// `message` starts with a key; this puts before it where that key was last set.
   std::string placed(const std::string& message) const {
@@ -110,6 +112,7 @@ class Loader {
   Config config_;
   std::vector<PlacedSetting> applied_;
   std::string file_;
+  bool file_is_empty_ = false;
 };
 
 }  // namespace
@@ -117,6 +120,9 @@ class Loader {
 Config load_config(const ConfigSource& source, ConfigUse use, std::vector<std::string>* warnings) {
   const Loader loader(source, use);
   const Config& config = loader.config();
+  if (loader.file_is_empty() && warnings != nullptr) {
+    warnings->push_back(source.file.string() + ": sets no key, so the paper's scene is used");
+  }
   loader.placing_errors([&] {
     for (const std::string& warning :
          use == ConfigUse::simulation ? validate(config) : validate(config.scene.link)) {

@@ -113,6 +113,9 @@ std::string syntax_hint(std::string_view line) {
     return std::ranges::any_of(parts, [&](auto part) { return line.find(part) != line.npos; });
   };
   line = line.substr(0, line.find('#'));
+  if (has({replacement_character})) {
+    return "the line is in a legacy code page; save the file as UTF-8";
+  }
   if (has({"\u201C", "\u201D", "\u201E", "\u2018", "\u2019"})) {
     return "use straight quotes (\")";
   }

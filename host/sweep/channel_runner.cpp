@@ -1,41 +1,23 @@
 #include "host/sweep/channel_runner.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <map>
 #include <numeric>
 
-#include "host/locate/line_intersection.hpp"
 #include "host/scene/channel.hpp"
 #include "kernels/common/stopwatch.hpp"
 
 namespace scatterloc {
 namespace {
 
-bool is_usable(const Ray& ray) {
-  return std::isnormal(ray.departure.norm()) && std::isnormal(ray.arrival.norm()) &&
-         std::isfinite(ray.length_m) && std::isfinite(std::abs(ray.gain));
-}
-
-void score_external(const Config& config, const TruthSummary& truth, ExternalEstimate estimate,
-                    TrialRecord& record) {
-  const Scene& scene = config.scene;
-  const bool located = estimate.position && estimate.position->allFinite();
-  Fix fix{.status = located ? FixStatus::ok : FixStatus::degenerate,
-          .position = located ? *estimate.position : Vector3::Zero()};
-  const std::size_t path_count = estimate.paths.size();
-  if (path_count > 0 && std::ranges::all_of(estimate.paths, is_usable)) {
-    for (Ray& ray : estimate.paths) {
-      ray.departure.normalize();
-      ray.arrival.normalize();
-    }
-    map_paths(scene.link.tx_position, estimate.paths, fix);
-  }
-  score_fix(scene, truth, fix, record);
-  if (!located) {
+void score_external(const Config& config, const TruthSummary& truth,
+                    const ExternalEstimate& estimate, TrialRecord& record) {
+  const Fix fix = to_fix(config.scene.link, estimate, config.esprit.clustering);
+  score_fix(config.scene, truth, fix, record);
+  if (!fix.ok()) {
     record.status = estimate.position ? "not_finite" : "no_position";
   }
-  record.numbers.paths = path_count > 0 ? static_cast<double>(path_count) : no_value;
+  record.numbers.paths = fix.paths.empty() ? no_value : record.numbers.paths;
   record.numbers.clock_offset_s = record.numbers.heading_deg = no_value;
 }
 

@@ -5,6 +5,8 @@
 #include <string>
 #include <vector>
 
+#include "host/estimate/clustering.hpp"
+#include "host/locate/fix.hpp"
 #include "host/scene/link.hpp"
 #include "kernels/common/tensor.hpp"
 
@@ -21,5 +23,8 @@ struct ExternalEstimator {
   std::string name;
   std::function<ExternalEstimate(const LinkSetup&, const ChannelTensor&)> locate;
 };
+
+/// With scatter points and clusters. Paths that are not finite or have no direction are left out.
+Fix to_fix(const LinkSetup& link, const ExternalEstimate& estimate, const ClusterOptions& options);
 
 }  // namespace scatterloc
