@@ -29,10 +29,14 @@ void QuantileSearch::add(float value) {
 
 void QuantileSearch::count(std::uint32_t bits) {
   const std::uint32_t leading = bits >> (digit_bits * (pass_count - 1 - pass_));
-  const auto prefix = std::ranges::lower_bound(prefixes_, leading >> digit_bits);
-  if (prefix != prefixes_.end() && *prefix == leading >> digit_bits) {
+  const std::uint32_t prefix = leading >> digit_bits;
+  std::size_t row = 0;
+  for (const std::uint32_t each : prefixes_) {
+    row += each < prefix ? 1 : 0;  // a binary search would mispredict its branches
+  }
+  if (row < prefixes_.size() && prefixes_[row] == prefix) {
     counts_.resize(prefixes_.size() * digit_count);
-    ++counts_[(prefix - prefixes_.begin()) * digit_count + leading % digit_count];
+    ++counts_[row * digit_count + leading % digit_count];
   }
 }
 
