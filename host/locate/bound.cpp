@@ -4,7 +4,7 @@
 #include <limits>
 #include <vector>
 
-#include "kernels/cpu/synthesis.hpp"
+#include "kernels/cpu/slope_energy.hpp"
 
 namespace scatterloc {
 namespace {
@@ -18,22 +18,7 @@ double derivative_energy(const LinkSetup& link, std::span<const TruePath> paths)
     const double slope = link.radio.phase_per_metre() * path.length_m;
     terms.push_back({path.frequencies, {slope * path.gain_re, slope * path.gain_im}});
   }
-  const TensorShape shape = link.shape();
-  AlignedVector<Complex> tensor(shape.size());
-  cpu::synthesize(shape, terms, tensor);
-
-  const int subcarriers = shape[delay_mode];
-  std::vector<double> energies(subcarriers);
-  for (std::size_t first = 0; first < tensor.size(); first += subcarriers) {
-    for (int k = 0; k < subcarriers; ++k) {
-      energies[k] += square(tensor[first + k].real()) + square(tensor[first + k].imag());
-    }
-  }
-  double total = 0;
-  for (int k = 0; k < subcarriers; ++k) {
-    total += square(k - 0.5 * (subcarriers - 1)) * energies[k];
-  }
-  return total;
+  return cpu::slope_energy(link.shape(), terms);
 }
 
 }  // namespace

@@ -82,6 +82,17 @@ HWY_INLINE void multiply_tile(const Panel& panel, int first_row) {
   const float b_sign = panel.form.conjugate_b ? -1 : 1;
   const Vector real_signs = splat(1, b_sign);
   const Vector imag_signs = splat(-a_sign * b_sign, a_sign);
+  if (panel.columns == Vectors * lanes && !panel.form.accumulate &&
+      panel.form.mirrored == nullptr) {
+#pragma GCC unroll 12
+    for (int n = 0; n < Rows * Vectors; ++n) {
+      const int i = n / Vectors;
+      const int v = n % Vectors;
+      store(mul_add(swap_parts(by_imag[i][v]), imag_signs, by_real[i][v] * real_signs),
+            panel.c.data + (first_row + i) * panel.c.stride + v * lanes);
+    }
+    return;
+  }
 #pragma GCC unroll 12
   for (int n = 0; n < Rows * Vectors; ++n) {
     const int i = n / Vectors;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
@@ -99,8 +100,9 @@ class Synthesizer {
     right_.resize(static_cast<std::size_t>(count_) * columns);
     for (int column = 0; column < columns; ++column) {
       const Complex* row = product_row(split, mode_count, column);
-      for (int p = 0; p < count_; ++p) {
-        right_[p * columns + column] = row[p];
+      Complex* entry = &right_[column];
+      for (const Complex* end = row + count_; row != end; ++row, entry += columns) {
+        std::memcpy(entry, row, sizeof(Complex));  // one move, where assignment takes two
       }
     }
   }

@@ -3,6 +3,7 @@
 
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
+#include "kernels/cpu/slope_energy.hpp"
 #include "kernels/cpu/spectra.hpp"
 #include "kernels/cpu/synthesis.hpp"
 #include "kernels/oracle/oracle.hpp"
@@ -28,6 +29,15 @@ int any_size(int high) {
 }
 bool any_flag() {
   return any_size(2) == 1;
+}
+
+std::vector<PathTerm> terms_of(const std::vector<TruePath>& paths) {
+  std::vector<PathTerm> terms;
+  terms.reserve(paths.size());
+  for (const TruePath& path : paths) {
+    terms.push_back({path.frequencies, {path.gain_re, path.gain_im}});
+  }
+  return terms;
 }
 
 class Kernels : public testing::OnInstructionSet {};
@@ -175,17 +185,27 @@ TEST_P(Kernels, SynthesisMatchesTheOracle) {
   for (const TensorShape& shape : awkward_shapes) {
     for (const int count : {1, 7, shape.size() < 5000 ? 300 : 20}) {
       const std::vector<TruePath> paths = testing::separated_paths(count, count);
-      std::vector<PathTerm> terms;
-      terms.reserve(paths.size());
-      for (const TruePath& path : paths) {
-        terms.push_back({path.frequencies, {path.gain_re, path.gain_im}});
-      }
       auto tensor = random_entries(shape.size(), 1);
-      synthesize(shape, terms, tensor);
+      synthesize(shape, terms_of(paths), tensor);
       EXPECT_LT(relative_error(tensor, oracle::synthesize(shape, paths)), tolerance)
           << shape.size() << " entries, " << count << " paths";
       synthesize(shape, {}, tensor);
       EXPECT_EQ(energy(tensor), 0);
+    }
+  }
+}
+
+TEST_P(Kernels, SlopeEnergyMatchesTheOracleWithFewPathsOrMany) {
+  for (const TensorShape& shape : awkward_shapes) {
+    for (const int count : {1, 7, shape.size() < 5000 ? 150 : 20}) {
+      const std::vector<TruePath> paths = testing::separated_paths(count, count);
+      Values tensor = oracle::synthesize(shape, paths);
+      const int subcarriers = shape[delay_mode];
+      for (int i = 0; i < shape.size(); ++i) {
+        tensor[i] *= i % subcarriers - 0.5 * (subcarriers - 1);
+      }
+      const double expected = oracle::energy(tensor);
+      EXPECT_NEAR(slope_energy(shape, terms_of(paths)), expected, tolerance * expected);
     }
   }
 }

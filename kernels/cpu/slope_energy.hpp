@@ -1,0 +1,13 @@
+#pragma once
+
+#include <span>
+
+#include "kernels/cpu/synthesis.hpp"
+
+namespace scatterloc::cpu {
+
+/// The energy of the terms' tensor after each entry is multiplied by its subcarrier's distance
+/// from the middle of the band. It is what the delay's Fisher information is made of.
+double slope_energy(const TensorShape& shape, std::span<const PathTerm> terms);
+
+}  // namespace scatterloc::cpu
