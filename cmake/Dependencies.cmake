@@ -46,6 +46,18 @@ if(SCATTERLOC_BENCHMARKS)
   scatterloc_require(libbenchmark-dev benchmark)
 endif()
 
+if(SKBUILD)
+  scatterloc_require(python3-dev Python COMPONENTS Interpreter Development.Module)
+endif()
+
+# Reports run gnuplot. Without it they have tables but no plots, which is no reason not to build.
+find_program(GNUPLOT_PROGRAM gnuplot)
+if(missing_packages)
+  scatterloc_require_found(gnuplot-nox GNUPLOT_PROGRAM)
+elseif(NOT GNUPLOT_PROGRAM)
+  message(WARNING "Reports will have no plots until gnuplot is installed (package gnuplot-nox).")
+endif()
+
 if(missing_packages)
   list(JOIN missing_packages " " missing_packages)
   message(FATAL_ERROR "Some system packages are missing. On Debian or Ubuntu, install them with\n"

@@ -31,3 +31,21 @@ set_source_files_properties(cli/command_line.cpp PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(scatterloc cli/main.cpp)
 target_link_libraries(scatterloc PRIVATE scatterloc_cli)
+
+scatterloc_add_layer(api scatterloc_report)
+target_include_directories(scatterloc_api PUBLIC include)
+
+# The public library holds all the layers, and exports only what include/scatterloc declares.
+add_library(scatterloc_library SHARED library/scatterloc.cpp)
+add_library(scatterloc::scatterloc ALIAS scatterloc_library)
+target_link_libraries(scatterloc_library PRIVATE scatterloc_api)
+target_link_options(scatterloc_library PRIVATE "LINKER:--exclude-libs,ALL")
+target_include_directories(scatterloc_library PUBLIC
+                           "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
+target_compile_features(scatterloc_library PUBLIC cxx_std_20)
+# The public structs may grow in a minor release, so programs are built again for each.
+set_target_properties(scatterloc_library PROPERTIES
+  OUTPUT_NAME scatterloc EXPORT_NAME scatterloc VERSION ${PROJECT_VERSION}
+  SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+
+add_subdirectory(python)

@@ -36,3 +36,14 @@ add_dependencies(sweep_tests scatterloc)
 target_compile_definitions(sweep_tests PRIVATE "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
 
 add_subdirectory(kernels/cuda)
+
+scatterloc_add_tests(host/report scatterloc_report)
+
+scatterloc_add_tests(host/library scatterloc_library)
+
+if(TARGET scatterloc_python)
+  add_test(NAME python COMMAND "${Python_EXECUTABLE}" -B -m pytest -q -p no:cacheprovider
+           WORKING_DIRECTORY "${PROJECT_SOURCE_DIR}")
+  set_tests_properties(python PROPERTIES
+                       ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/python" TIMEOUT 900)
+endif()

@@ -11,7 +11,7 @@ namespace {
 constexpr int digits = 12;  // keeps 0.1 mm in map coordinates of 10,000 km
 constexpr int sigma_digits = 4;
 
-void write_vector(CsvWriter& csv, const Vector3& vector) {
+void write_vector(TableWriter& csv, const Vector3& vector) {
   for (const double coordinate : vector) {
     csv.number(coordinate, digits);
   }
@@ -47,9 +47,9 @@ Observed observed_coordinates(const LinkSetup& link) {
   return {link.radio.subcarriers > 1, departure[0], departure[1], arrival[0], arrival[1]};
 }
 
-PathTable::PathTable(const std::filesystem::path& file, const Observed& observed)
-    : CsvWriter(file, {"link", "delay_s", "aod_az_deg", "aod_zen_deg", "aoa_az_deg", "aoa_zen_deg",
-                       "power_db", "phase_deg"}),
+PathTable::PathTable(const TableTarget& target, const Observed& observed)
+    : TableWriter(target, {"link", "delay_s", "aod_az_deg", "aod_zen_deg", "aoa_az_deg",
+                           "aoa_zen_deg", "power_db", "phase_deg"}),
       observed_(observed) {}
 
 void PathTable::add(std::string_view link, const Ray& ray) {
@@ -64,8 +64,8 @@ void PathTable::add(std::string_view link, const Ray& ray) {
   number(to_degrees(std::arg(ray.gain)), digits).end_row();
 }
 
-LinkTable::LinkTable(const std::filesystem::path& file)
-    : CsvWriter(file, {"link", "tx_x", "tx_y", "tx_z", "rx_x", "rx_y", "rx_z", "los"}) {}
+LinkTable::LinkTable(const TableTarget& target)
+    : TableWriter(target, {"link", "tx_x", "tx_y", "tx_z", "rx_x", "rx_y", "rx_z", "los"}) {}
 
 void LinkTable::add(std::string_view link, const Vector3& tx, const Vector3& rx, bool los) {
   write_vector(text(link), tx);
@@ -73,8 +73,8 @@ void LinkTable::add(std::string_view link, const Vector3& tx, const Vector3& rx,
   integer(los ? 1 : 0).end_row();
 }
 
-PointTable::PointTable(const std::filesystem::path& file)
-    : CsvWriter(file, {"link", "path", "surface", "x", "y", "z"}) {}
+PointTable::PointTable(const TableTarget& target)
+    : TableWriter(target, {"link", "path", "surface", "x", "y", "z"}) {}
 
 void PointTable::add(std::string_view link, int path, std::string_view surface,
                      const Vector3& point) {
@@ -91,8 +91,8 @@ void PointTable::add(std::string_view link, const Fix& fix) {
   }
 }
 
-PositionTable::PositionTable(const std::filesystem::path& file, Unknowns unknowns)
-    : CsvWriter(file, position_columns(unknowns)), unknowns_(unknowns) {}
+PositionTable::PositionTable(const TableTarget& target, Unknowns unknowns)
+    : TableWriter(target, position_columns(unknowns)), unknowns_(unknowns) {}
 
 void PositionTable::add(std::string_view link, const Fix& fix) {
   const auto if_ok = [&](double value) { return fix.ok() ? value : NAN; };
@@ -108,9 +108,9 @@ void PositionTable::add(std::string_view link, const Fix& fix) {
   end_row();
 }
 
-SurfaceTable::SurfaceTable(const std::filesystem::path& file)
-    : CsvWriter(file, {"link", "surface", "center_x", "center_y", "center_z", "spread_x",
-                       "spread_y", "spread_z", "normal_x", "normal_y", "normal_z", "paths"}) {}
+SurfaceTable::SurfaceTable(const TableTarget& target)
+    : TableWriter(target, {"link", "surface", "center_x", "center_y", "center_z", "spread_x",
+                           "spread_y", "spread_z", "normal_x", "normal_y", "normal_z", "paths"}) {}
 
 void SurfaceTable::add(std::string_view link, const Fix& fix) {
   for (int index = 0; fix.ok() && index < std::ssize(fix.surfaces); ++index) {

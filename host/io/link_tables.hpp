@@ -1,10 +1,9 @@
 #pragma once
 
 #include <array>
-#include <filesystem>
 #include <string_view>
 
-#include "host/io/csv_writer.hpp"
+#include "host/io/table_writer.hpp"
 #include "host/locate/fix.hpp"
 #include "host/scene/link.hpp"
 
@@ -20,9 +19,9 @@ using Observed = std::array<bool, 5>;
 Observed observed_coordinates(const LinkSetup& link);
 
 /// paths.csv. What was not observed stays empty.
-class PathTable : public CsvWriter {
+class PathTable : public TableWriter {
  public:
-  explicit PathTable(const std::filesystem::path& file,
+  explicit PathTable(const TableTarget& target,
                      const Observed& observed = {true, true, true, true, true});
   void add(std::string_view link, const Ray& ray);
 
@@ -31,24 +30,24 @@ class PathTable : public CsvWriter {
 };
 
 /// links.csv, with the truth.
-class LinkTable : public CsvWriter {
+class LinkTable : public TableWriter {
  public:
-  explicit LinkTable(const std::filesystem::path& file);
+  explicit LinkTable(const TableTarget& target);
   void add(std::string_view link, const Vector3& tx, const Vector3& rx, bool los);
 };
 
 /// points.csv. `path` counts the link's rows of paths.csv from 0; `surface` may be empty.
-class PointTable : public CsvWriter {
+class PointTable : public TableWriter {
  public:
-  explicit PointTable(const std::filesystem::path& file);
+  explicit PointTable(const TableTarget& target);
   void add(std::string_view link, int path, std::string_view surface, const Vector3& point);
   void add(std::string_view link, const Fix& fix);
 };
 
 /// positions.csv, with a column for each unknown.
-class PositionTable : public CsvWriter {
+class PositionTable : public TableWriter {
  public:
-  PositionTable(const std::filesystem::path& file, Unknowns unknowns);
+  PositionTable(const TableTarget& target, Unknowns unknowns);
   void add(std::string_view link, const Fix& fix);
 
  private:
@@ -56,9 +55,9 @@ class PositionTable : public CsvWriter {
 };
 
 /// surfaces.csv.
-class SurfaceTable : public CsvWriter {
+class SurfaceTable : public TableWriter {
  public:
-  explicit SurfaceTable(const std::filesystem::path& file);
+  explicit SurfaceTable(const TableTarget& target);
   void add(std::string_view link, const Fix& fix);
 };
 

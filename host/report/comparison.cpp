@@ -22,7 +22,7 @@ bool compared(const PublishedValue& value, const Series& series) {
 
 /// Loaded like any configuration, so that defaults which depend on the scene are filled in.
 Config configured(const Config& base, std::string toml) {
-  Config config = load_config({.text = std::move(toml)});
+  Config config = reload_config({.text = std::move(toml)});
   config.sweep.trials = base.sweep.trials;
   config.sweep.seed = base.sweep.seed;
   return config;

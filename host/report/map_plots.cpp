@@ -50,6 +50,7 @@ std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer
         trace.points.push_back({point.x(), point[upward]});
       }
     }
+    plot.large = true;
     plots.push_back(std::move(plot));
   }
   return plots;

@@ -93,7 +93,7 @@ struct MapReport::Contents {
   Table surfaces{
       "Surfaces", {"link", "surface", "paths", "centre (m)", "spread (m)", "normal"}, {}, 2};
   std::vector<Vector3> transmitters;
-  Sample<Vector3> positions{1000}, unsolved{500}, true_positions{500}, scatter_points{2500};
+  Sample<Vector3> positions{1000}, unsolved{500}, true_positions{1000}, scatter_points{2500};
   Sample<double> errors_m{100'000}, sigmas_m{100'000};
 
   void add_to_map(const Vector3& tx, const Fix& fix, const std::optional<Vector3>& truth);
@@ -166,13 +166,22 @@ void MapReport::Contents::write_map(Page& page) const {
         positions.items().size(), positions.seen(), scatter_points.items().size(),
         scatter_points.seen()));
   }
-  const Mark receivers = links <= 10 ? Mark::landmarks : Mark::dots;
-  page.figures(map_plots("Positions and scatter points",
-                         {{{"scatter points", Mark::dots, Color::green}, scatter_points.items()},
-                          {{"true position", receivers, Color::black, 4}, true_positions.items()},
-                          {{"estimated position", receivers, Color::blue}, positions.items()},
-                          {{"not located", receivers, Color::vermilion, 8}, unsolved.items()},
-                          {{"transmitter", Mark::landmarks, Color::black, 2}, transmitters}}));
+  constexpr std::size_t few = 10;
+  const Mark mark = links <= few ? Mark::landmarks : Mark::dots;
+  const MapLayer points{{"scatter points", Mark::dots, Color::orange}, scatter_points.items()};
+  const MapLayer truth{{"true position", mark, Color::black, 4}, true_positions.items()};
+  const MapLayer found{{"estimated position", mark, Color::blue}, positions.items()};
+  const MapLayer lost{{"not located", unsolved.seen() <= 5 * few ? Mark::landmarks : Mark::dots,
+                       Color::vermilion, 8},
+                      unsolved.items()};
+  const MapLayer masts{{"transmitter", Mark::landmarks, Color::black, 2}, transmitters};
+  if (links <= few) {
+    page.figures(map_plots("Positions and scatter points", {points, truth, found, lost, masts}));
+    return;
+  }
+  std::vector<Plot> plots = map_plots("Positions and scatter points", {points, found, masts});
+  plots.push_back(map_plots("Receivers", {truth, found, lost, masts}).front());
+  page.figures(std::move(plots));
 }
 
 void MapReport::Contents::write_errors(Page& page) const {

@@ -12,7 +12,7 @@
 namespace scatterloc {
 
 /// The report.html of `estimate` and `locate`. Links come one at a time, from one thread. The
-/// counts cover them all, and the maps an even sample, so the page stays near a megabyte at most.
+/// counts cover them all, and the maps an even sample, so the page stays under two megabytes.
 class MapReport {
  public:
   /// `source` names the input, and `settings` is shown as it is: the options or configuration.

@@ -21,6 +21,7 @@ nav a { margin-right: 16px; color: #0072b2; text-decoration: none; white-space: 
 .notice { background: #fff4e0; border-left: 4px solid #e69f00; padding: 8px 12px; }
 .figures { display: flex; flex-wrap: wrap; gap: 12px; align-items: flex-start; }
 figure { margin: 0; width: 440px; max-width: 100%; break-inside: avoid; }
+figure.large { width: 666px; }
 figure svg { display: block; width: 100%; height: auto; }
 figure button { display: block; margin-left: auto; font: inherit; font-size: 12px; color: #0072b2;
                 background: none; border: none; cursor: pointer; }
@@ -32,7 +33,7 @@ th, td { padding: 3px 10px; text-align: right; white-space: pre; border-bottom: 
 th { border-bottom: 1px solid #666; vertical-align: bottom; }
 .label { text-align: left; }
 .command, pre { font: 13px/1.4 ui-monospace, monospace; text-align: left; }
-.command { user-select: all; }
+.command { user-select: all; white-space: pre-wrap; }
 pre { background: #f6f6f6; padding: 12px; overflow-x: auto; }
 @media print { nav, figure button { display: none; } }
 )";
@@ -87,7 +88,8 @@ std::string notice_markup(std::string_view text) {
 
 std::string figure_markup(const Plot& plot, std::string_view svg) {
   return fmt::format(
-      "<figure aria-label=\"{}\">{}<button>Save as SVG</button></figure>\n",
+      "<figure{} aria-label=\"{}\">{}<button>Save as SVG</button></figure>\n",
+      plot.large ? " class=\"large\"" : "",
       escape_markup(fmt::format("{}: {} against {}", plot.title, plot.y.label, plot.x.label)), svg);
 }
 

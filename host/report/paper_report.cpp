@@ -160,7 +160,8 @@ void add_differences(Page& page) {
   page.section("Why the numbers differ");
   page.list({
       "esprit is the paper's method in the paper's stated set-up, and nothing is tuned to match. "
-      "Its position errors are larger than the published ones. At −10 dB MDL often finds only one "
+      "Its position errors from all paths are larger than the published ones. At −10 dB MDL often "
+      "finds only one "
       "or two paths, and a few wild trials then dominate the RMSE.",
       "The paper cites its scattering law without stating it. This program uses the directive "
       "model of Degli-Esposti. The paper gives no snapshot count either; here it is 1.",
@@ -197,7 +198,9 @@ void add_tables(Page& page, const std::filesystem::path& folder, const Summary& 
 
 void add_figures(Page& page, const Config& config, const Rows& rows) {
   page.section("With a direct path");
-  page.paragraph("Bars are 95% intervals. Figures are numbered as in the paper's arXiv version.");
+  page.paragraph(
+      "Figures are numbered as in the paper. Bars are 95% intervals. Trials that gave no value are "
+      "not in an RMSE; the tables under All points count them.");
   page.subsection("Figure 4: position");
   add_curves(page, from_source(rows, "los_position_snr"), Along::snr);
   add_curves(page, from_source(rows, "los_position_alpha"), Along::alpha);

@@ -14,12 +14,10 @@
 namespace scatterloc::report {
 namespace {
 
-// Sizes in pixels. At the width of a journal column, 3.5 in, the text comes out at 7.5 pt.
-constexpr double figure_width = 440;
-constexpr double frame_height = 240;
+// Sizes in pixels. At the width of a journal column, 3.5 in, an ordinary figure's text is 7.5 pt.
 constexpr double top_margin = 28;
 constexpr double right_margin = 14;
-constexpr double x_axis_height = 46;
+constexpr double x_axis_height = 52;
 constexpr double legend_row_height = 19.5;
 constexpr double character_width = 7;
 constexpr std::size_t longest_text = 60;  // characters
@@ -27,7 +25,7 @@ constexpr std::size_t longest_text = 60;  // characters
 constexpr std::array<std::string_view, 8> color_codes{"0072b2", "d55e00", "009e73", "cc79a7",
                                                       "e69f00", "56b4e9", "000000", "999999"};
 constexpr std::array<int, 10> point_types{7, 5, 9, 13, 6, 4, 8, 12, 2, 1};
-constexpr std::array<std::string_view, 4> dash_types{"solid", "(5,3)", "(1,2)", "(7,2,1,2)"};
+constexpr std::array<std::string_view, 4> dash_types{"solid", "(7,4)", "(2,3)", "(9,3,2,3)"};
 
 bool starts_character(char byte) {
   return (static_cast<unsigned char>(byte) & 0xC0U) != 0x80U;
@@ -83,11 +81,14 @@ bool has_points(const Plot& plot, const Trace& trace) {
 }
 
 struct Layout {
+  double figure_width;
+  double frame_height;
   double left_margin = 62;
   int legend_rows = 0;
   double legend_height = 0;
 
-  explicit Layout(const Plot& plot) {
+  explicit Layout(const Plot& plot)
+      : figure_width(plot.large ? 666 : 440), frame_height(plot.large ? 400 : 240) {
     for (const Tick& tick : plot.y.ticks) {
       left_margin = std::max(left_margin, 16 + character_width * character_count(tick.label));
     }
@@ -100,7 +101,7 @@ struct Layout {
         longest = std::max(longest, character_count(trace.label));
       }
     }
-    const double entry_width = 62 + character_width * std::max<std::size_t>(longest, 5);
+    const double entry_width = 70 + character_width * std::max<std::size_t>(longest, 5);
     const int legend_columns = std::max(1, static_cast<int>(figure_width / entry_width));
     legend_rows = (entries + legend_columns - 1) / legend_columns;
     legend_height = legend_rows * legend_row_height + 4;
@@ -114,16 +115,16 @@ std::string frame_commands(const Layout& layout, std::size_t number) {
   const double height = layout.height();
   return fmt::format(
       "reset\n"
-      "set terminal svg size {},{:.0f} dynamic noenhanced rounded font 'Arial,13' "
+      "set terminal svg size {},{:.0f} dynamic noenhanced butt font 'Arial,13' "
       "background 'white'\n"
       "set output '{}.svg'\n"
       "set lmargin at screen {}\nset rmargin at screen {}\n"
       "set tmargin at screen {}\nset bmargin at screen {}\n"
-      "set key at screen 0.5,{} center top vertical maxrows {} Left reverse samplen 2.5\n"
+      "set key at screen 0.5,{} center top vertical maxrows {} Left reverse samplen 2.5 width 1\n"
       "set grid lt 1 lw 0.6 lc rgb '#e2e2e2'\nset border lw 0.8\nset tics nomirror scale 0.5\n"
-      "set errorbars 0.8 dt solid lw 1\nset clip two\n",
-      figure_width, height, number, layout.left_margin / figure_width,
-      1 - right_margin / figure_width, 1 - top_margin / height,
+      "set errorbars 0.8 dt solid lw 1\nset pointintervalbox 0\nset clip two\n",
+      layout.figure_width, height, number, layout.left_margin / layout.figure_width,
+      1 - right_margin / layout.figure_width, 1 - top_margin / height,
       (x_axis_height + layout.legend_height) / height, layout.legend_height / height,
       std::max(1, layout.legend_rows));
 }
@@ -151,13 +152,15 @@ std::string axis_commands(char name, const Scale& axis, Range range, Texts& text
 /// Labels are placed by hand, so that every figure has its frame in the same place.
 std::string label_commands(const Plot& plot, const Layout& layout, Texts& texts) {
   const double height = layout.height();
-  const double middle = (layout.left_margin + layout.frame_width() / 2) / figure_width;
-  std::string commands =
-      fmt::format("set label {} at screen 0.5,{} center\n", texts(plot.title), 1 - 13 / height);
+  const double middle = (layout.left_margin + layout.frame_width() / 2) / layout.figure_width;
+  const bool title_fits = character_width * character_count(plot.title) < layout.frame_width();
+  std::string commands = fmt::format("set label {} at screen {},{} center\n", texts(plot.title),
+                                     title_fits ? middle : 0.5, 1 - 13 / height);
   commands += fmt::format("set label {} at screen {},{} center\n", texts(plot.x.label), middle,
-                          (layout.legend_height + 10) / height);
-  commands += fmt::format("set label {} at screen {},{} center rotate by 90\n", texts(plot.y.label),
-                          10 / figure_width, 1 - (top_margin + frame_height / 2) / height);
+                          (layout.legend_height + 15) / height);
+  commands +=
+      fmt::format("set label {} at screen {},{} center rotate by 90\n", texts(plot.y.label),
+                  10 / layout.figure_width, 1 - (top_margin + layout.frame_height / 2) / height);
   return commands;
 }
 
@@ -218,7 +221,7 @@ std::string plot_commands(const Plot& plot, std::size_t number, Texts& texts) {
     return commands + "unset tics\nset label 'no values' at graph 0.5,0.5 center\n" +
            "plot [0:1] [0:1] 2 notitle\nunset output\n";
   }
-  const auto [x, y] = choose_ranges(plot, layout.frame_width() / frame_height);
+  const auto [x, y] = choose_ranges(plot, layout.frame_width() / layout.frame_height);
   commands += axis_commands('x', plot.x, x, texts);
   commands += axis_commands('y', plot.y, y, texts);
   std::vector<std::string> clauses;
@@ -245,6 +248,7 @@ std::string without(std::string_view svg, std::string_view open, std::string_vie
 std::string as_element(std::string_view file, std::size_t number) {
   std::string svg = without(file.substr(file.find("<svg")), "<title>", "</title>");
   svg = without(svg, "<filter", "</filter>");
+  svg = replace_all(svg, "stroke-width='0.222'", "stroke-width='0.33'");  // of open markers
   svg = replace_all(svg, "font-family=\"Arial\"", "font-family=\"Arial,Helvetica,sans-serif\"");
   for (const std::string_view before_id : {"id='", "id=\"", "href='#"}) {
     svg = replace_all(svg, before_id, fmt::format("{}f{}", before_id, number));

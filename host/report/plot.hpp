@@ -62,6 +62,7 @@ struct Plot {
   Scale x, y;
   bool equal_scale = false;  // for maps; points outside given limits are left out
   std::vector<Trace> traces;
+  bool large = false;  // half as wide again
 
   /// Whether any point can be shown.
   bool has_points() const;

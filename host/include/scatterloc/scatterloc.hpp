@@ -1,0 +1,124 @@
+#pragma once
+
+#include <array>
+#include <complex>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "scatterloc/columns.hpp"
+
+// The library's whole interface. Bad input throws std::invalid_argument with the command line's
+// message, and any other failure std::runtime_error. Later releases add members only at the end of
+// these structs, so code that compiles now will keep compiling.
+
+#define SCATTERLOC_EXPORT __attribute__((visibility("default")))
+
+namespace scatterloc {
+inline namespace v1 {
+
+using Xyz = std::array<double, 3>;  // metres
+
+/// A row of paths.csv. Angles are in the global frame: azimuth from +x toward +y, zenith from +z.
+struct MeasuredPath {
+  double delay_s = 0;
+  double aod_az_deg = 0, aod_zen_deg = 0;  // away from the transmitter
+  double aoa_az_deg = 0, aoa_zen_deg = 0;  // from the receiver toward where the wave came from
+  double power_db = 0, phase_deg = 0;
+};
+
+/// A uniform rectangular array. It looks along its local +x, with elements along local y and z.
+struct KnownArray {
+  std::array<int, 2> elements{};
+  std::array<double, 3> orientation_deg{};  // yaw, pitch, roll
+  double spacing_wavelengths = 0;
+};
+
+/// All that a receiver may know. Its own position and the surfaces are not among it.
+struct KnownLink {
+  double carrier_hz = 0;
+  int subcarriers = 0;
+  double spacing_hz = 0;
+  int snapshots = 0;
+  Xyz tx_position{};
+  KnownArray tx, rx;
+  bool clock_unknown = false, heading_unknown = false;
+};
+
+/// What an estimator makes of one trial.
+struct Answer {
+  std::optional<Xyz> position;      // absent or not finite: the trial counts as failed
+  std::vector<MeasuredPath> paths;  // optional; they are clustered and scored as esprit's are
+};
+
+/// An estimator of your own. `channel` is in C order over (tx_y, tx_z, rx_y, rx_z, subcarrier), as
+/// in channel.npy. Many threads call `locate` at once. An exception from it ends the sweep, keeps
+/// the trials that are stored, and reaches the sweep's caller.
+struct Estimator {
+  std::string name;
+  std::function<Answer(std::span<const std::complex<float>> channel, const KnownLink& link)> locate;
+};
+
+/// The configuration, and how to run. The defaults are the paper's scene on all cores.
+struct Job {
+  std::filesystem::path config;  // a TOML file
+  /// Keys that override it, as with --set: {"sweep.snr_db", "-10:5:10"}, {"tx.array", "[4, 4]"}.
+  std::vector<std::pair<std::string, std::string>> set;
+
+  std::string backend = "auto";
+  int device = 0;   // which GPU
+  int threads = 0;  // 0: every core
+
+  std::function<void(const std::string&)> on_message;  // warnings and notes
+  /// Called often, from any thread but never from two at once. Returning false stops the work
+  /// early; the result then holds what was finished.
+  std::function<bool(std::uint64_t done, std::uint64_t total)> on_progress;
+};
+
+struct SweepOptions {
+  std::filesystem::path out;  // gets the command's files, and lets the run resume; may be empty
+  bool overwrite = false;     // discard the results that `out` holds
+  std::vector<Estimator> estimators;
+};
+
+struct EstimateOptions {
+  std::string method = "ml";
+  std::string convention = "physical";
+};
+
+struct PathOptions {
+  std::optional<double> sigma_angle_deg;  // the paths' precision; estimated if absent
+  std::optional<double> sigma_range_m;
+};
+
+/// The tables of positions.csv, paths.csv, points.csv and surfaces.csv.
+struct Findings {
+  Columns positions, paths, points, surfaces;
+};
+
+/// Monte Carlo RMSE over the configured grid. Returns the table of summary.csv.
+SCATTERLOC_EXPORT Columns sweep(const Job& job, const SweepOptions& options = {});
+
+/// Position and map from one or more tensors, one after the other, of the configured shape.
+SCATTERLOC_EXPORT Findings estimate(std::span<const std::complex<float>> channel, const Job& job,
+                                    const EstimateOptions& options = {});
+
+/// Position and scatter points from one link's paths. Of the configuration it reads tx.position
+/// and rx.unknown.
+SCATTERLOC_EXPORT Findings locate(std::span<const MeasuredPath> paths, const Job& job,
+                                  const PathOptions& options = {});
+
+/// The path that advances the channel's phase by `phase_steps` radians along its five axes.
+SCATTERLOC_EXPORT MeasuredPath path_from_phase_steps(const KnownLink& link,
+                                                     const std::array<double, 5>& phase_steps);
+
+/// Such as "0.1.0".
+SCATTERLOC_EXPORT std::string library_version();
+
+}  // namespace v1
+}  // namespace scatterloc

@@ -1,0 +1,76 @@
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+RawTable: TypeAlias = list[tuple[str, NDArray[Any] | list[str]]]
+RawAnswer: TypeAlias = tuple[list[float] | None, list[list[float]]]
+RawEstimator: TypeAlias = Callable[[NDArray[np.complex64], KnownLink], RawAnswer]
+_Source: TypeAlias = tuple[str, bytes | None]
+
+@final
+class KnownArray:
+    orientation_deg: list[float]
+    spacing_wavelengths: float
+
+@final
+class KnownLink:
+    carrier_hz: float
+    spacing_hz: float
+    snapshots: int
+    tx_position: list[float]
+    tx: KnownArray
+    rx: KnownArray
+    clock_unknown: bool
+    heading_unknown: bool
+    def path(self, phase_steps: Sequence[float], /) -> list[float]: ...
+
+@final
+class ProgressBar:
+    def __init__(self, unit: str, visible: bool, /) -> None: ...
+    def update(self, done: int, total: int, /) -> None: ...
+    def finish(self) -> None: ...
+
+@final
+class Job:
+    def __init__(
+        self, file: str, keys: list[tuple[str, str]], backend: str, device: int, threads: int, /
+    ) -> None: ...
+    @property
+    def done(self) -> int: ...
+    @property
+    def total(self) -> int: ...
+    def stop(self) -> None: ...
+    def take_warnings(self) -> list[str]: ...
+    def take_notes(self) -> list[str]: ...
+    def sweep(
+        self, out: str, overwrite: bool, estimators: list[tuple[str, RawEstimator]], /
+    ) -> RawTable: ...
+    def simulate(self) -> tuple[NDArray[np.complex64], list[RawTable]]: ...
+    def estimate(self, channel: NDArray[Any], axes: str, convention: str, /) -> list[RawTable]: ...
+    def estimate_file(
+        self, file: str, variable: str, axes: str, convention: str, /
+    ) -> list[RawTable]: ...
+    def locate(
+        self,
+        paths: _Source,
+        links: _Source,
+        method: str,
+        unknown: str,
+        sigma_angle_deg: float | None,
+        sigma_range_m: float | None,
+        independent: bool,
+        /,
+    ) -> list[RawTable]: ...
+
+def mdl(tensor: NDArray[np.complex128], /) -> list[int]: ...
+def cp_als(
+    tensor: NDArray[np.complex128],
+    rank: int | None,
+    max_sweeps: int | None,
+    tolerance: float | None,
+    /,
+) -> list[NDArray[np.complex128]]: ...
+def column_frequencies(factor: NDArray[np.complex128], /) -> list[float]: ...
+def version() -> str: ...

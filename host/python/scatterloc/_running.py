@@ -1,0 +1,46 @@
+"""Run a long call of the library so that Ctrl-C, progress and warnings work."""
+
+import sys
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeAlias, TypeVar
+
+from scatterloc import _core
+
+Progress: TypeAlias = bool | Callable[[int, int], object]
+"""Whether to show a bar on standard error, or a function that gets (done, total)."""
+
+Result = TypeVar("Result")
+
+POLL_S = 0.05
+QUIET_POLLS = 10  # a call that ends sooner shows no bar and no notes
+
+
+def run(call: Callable[[], Result], job: _core.Job, progress: Progress, unit: str) -> Result:
+    """Make the call on another thread, since only the main one sees signals.
+
+    On Ctrl-C the job is told to stop, and is waited for, so that its files are in order.
+    """
+    bar = _core.ProgressBar(unit, progress is True)
+    with ThreadPoolExecutor(1) as worker:
+        try:
+            future = worker.submit(call)
+            polls = 0
+            while True:
+                finished = wait([future], POLL_S).done
+                polls += 1
+                for warning in job.take_warnings():
+                    warnings.warn(warning, stacklevel=3)
+                if progress is True and polls > QUIET_POLLS:
+                    for note in job.take_notes():
+                        print(note, file=sys.stderr)
+                if callable(progress):
+                    progress(job.done, job.total)
+                elif polls > QUIET_POLLS:
+                    bar.update(job.done, job.total)
+                if finished:
+                    return future.result()
+        finally:
+            job.stop()
+            bar.finish()

@@ -1,0 +1,89 @@
+"""Tables as dicts of NumPy columns."""
+
+import csv
+import io
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from scatterloc._core import RawTable
+
+Table: TypeAlias = dict[str, NDArray[Any]]
+"""Columns by name, as in the CSV file of the same name. `pandas.DataFrame(table)` takes one."""
+
+TableLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | NDArray[Any]
+"""A CSV file, a dict of columns, a pandas DataFrame or a structured array."""
+
+PATH_COLUMNS = ("delay_s", "aod_az_deg", "aod_zen_deg", "aoa_az_deg", "aoa_zen_deg")
+
+
+class Simulation(NamedTuple):
+    """The trials of one grid point, with their truth."""
+
+    channel: NDArray[np.complex64]
+    """Of shape (trial, tx_y, tx_z, rx_y, rx_z, subcarrier), noise included."""
+    paths: Table
+    links: Table
+    points: Table
+
+
+class Findings(NamedTuple):
+    """Positions and map. `locate` leaves `paths` and `surfaces` without columns."""
+
+    positions: Table
+    paths: Table
+    points: Table
+    surfaces: Table
+
+    @property
+    def xyz(self) -> NDArray[np.float64]:
+        """The positions, of shape (link, 3); NaN where the status is not "ok"."""
+        return np.column_stack([self.positions[axis] for axis in "xyz"])
+
+
+def to_table(raw: "RawTable") -> Table:
+    """Links that are all numbered, as tensors are, become integers, which can index arrays."""
+    table: Table = {name: np.asarray(values) for name, values in raw}
+    if "link" in table:
+        try:
+            numbers = table["link"].astype(np.int64)
+        except (ValueError, OverflowError):
+            return table
+        if np.array_equal(numbers.astype(str), table["link"].astype(str)):
+            table["link"] = numbers
+    return table
+
+
+def columns_of(table: Any, name: str) -> Table:
+    """Columns of one length from a dict, DataFrame, structured array or matrix of paths."""
+    if hasattr(table, "keys"):
+        columns = {str(key): np.atleast_1d(table[key]) for key in table}
+    else:
+        array = np.asarray(table)
+        if array.dtype.names:
+            columns = {key: np.atleast_1d(array[key]) for key in array.dtype.names}
+        elif name == "paths" and array.ndim == 2 and array.shape[1] == len(PATH_COLUMNS):
+            columns = dict(zip(PATH_COLUMNS, array.T, strict=True))
+        else:
+            matrix = f", or rows of ({', '.join(PATH_COLUMNS)})" if name == "paths" else ""
+            raise ValueError(f"{name}: expected columns by name{matrix}; got shape {array.shape}")
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+        raise ValueError(f"{name}: the columns must be flat and of one length: {sorted(shapes)}")
+    return columns
+
+
+def to_source(table: TableLike, name: str) -> tuple[str, bytes | None]:
+    """A file's name, or a name and CSV text, so that columns get the checks that a file gets."""
+    if isinstance(table, str | os.PathLike):
+        return os.fspath(table), None
+    columns = columns_of(table, name)
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows(zip(*(column.tolist() for column in columns.values()), strict=True))
+    return name, text.getvalue().encode()

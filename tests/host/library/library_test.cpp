@@ -1,0 +1,103 @@
+// Uses only the public headers and the shared library.
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <numbers>
+#include <scatterloc/scatterloc.hpp>
+
+namespace {
+
+using namespace scatterloc;
+
+constexpr double light_speed = 299'792'458;
+constexpr double degrees = 180 / std::numbers::pi;
+
+Job small_job() {
+  return {.set = {{"tx.array", "4,4"},
+                  {"rx.array", "[4, 4]"},
+                  {"sweep.alpha", "10"},
+                  {"sweep.snr_db", "10"},
+                  {"sweep.method", "esprit"},
+                  {"sweep.trials", "6"}},
+          .backend = "cpu"};
+}
+
+std::size_t position_row(const Columns& summary, const std::string& method) {
+  std::size_t row = 0;
+  while (summary.texts("method").at(row) != method ||
+         summary.texts("metric")[row] != "position_m") {
+    ++row;
+  }
+  return row;
+}
+
+TEST(Library, ScoresAnEstimatorAgainstTheTruth) {
+  const Estimator off_by_five{"off", [](auto channel, const KnownLink& link) {
+                                EXPECT_EQ(channel.size(), 4U * 4 * 4 * 4 * 10);
+                                EXPECT_EQ(link.tx_position, (Xyz{20, 0, 8}));
+                                return Answer{Xyz{3, 4, 2}};
+                              }};
+  const Estimator silent{"silent", [](auto, auto) { return Answer{}; }};
+  const Columns summary = sweep(small_job(), {.estimators = {off_by_five, silent}});
+  EXPECT_NEAR(summary.numbers("rmse")[position_row(summary, "off")], 5, 1e-6);
+  EXPECT_EQ(summary.counts("failed")[position_row(summary, "silent")], 6);
+  EXPECT_EQ(summary.counts("trials")[position_row(summary, "esprit")], 6);
+  EXPECT_THROW(summary.numbers("method"), std::out_of_range);
+}
+
+TEST(Library, AnEstimatorsExceptionReachesTheCaller) {
+  struct Broken {};
+  const Estimator broken{"broken", [](auto, auto) -> Answer { throw Broken{}; }};
+  EXPECT_THROW(sweep(small_job(), {.estimators = {broken}}), Broken);
+}
+
+TEST(Library, BadInputIsAnInvalidArgument) {
+  EXPECT_THROW(sweep({.set = {{"radio.subcarrier", "4"}}}), std::invalid_argument);
+  EXPECT_THROW(sweep(small_job(), {.estimators = {{"empty"}}}), std::invalid_argument);
+  EXPECT_THROW(estimate(std::vector<std::complex<float>>(7), {}), std::invalid_argument);
+  EXPECT_THROW(locate(std::vector<MeasuredPath>{{NAN}}, {}), std::invalid_argument);
+}
+
+TEST(Library, TheProgressCallbackCanStopASweep) {
+  Job job = small_job();
+  job.set.emplace_back("sweep.trials", "100000000");
+  job.on_progress = [](std::uint64_t done, std::uint64_t /*total*/) { return done == 0; };
+  const Columns summary = sweep(job);
+  EXPECT_LT(summary.counts("trials").at(0), 100'000'000);
+}
+
+TEST(Library, EstimatesThePositionOfAPlantedDirectPath) {
+  // The paper's transmitter at (20, 0, 8) looks along -x, and the receiver along +x.
+  const Xyz to_rx{-18, 3, -6};
+  const double length_m = std::hypot(to_rx[0], to_rx[1], to_rx[2]);
+  const double y = std::numbers::pi * to_rx[1] / length_m;
+  const double z = std::numbers::pi * to_rx[2] / length_m;
+  const double delay = -2 * std::numbers::pi * 2e6 * length_m / light_speed;
+  std::vector<std::complex<float>> channel(4 * 4 * 4 * 4 * 10);
+  for (int i = 0; i < std::ssize(channel); ++i) {
+    const std::array m{i / 640, i / 160 % 4, i / 40 % 4, i / 10 % 4, i % 10};
+    channel[i] = std::polar(1e-5, -y * m[0] + z * m[1] - y * m[2] - z * m[3] + delay * m[4]);
+  }
+  const Columns positions = estimate(channel, small_job()).positions;
+  ASSERT_EQ(positions.texts("status").at(0), "ok");
+  EXPECT_NEAR(positions.numbers("x")[0], 2, 1e-3);
+  EXPECT_NEAR(positions.numbers("y")[0], 3, 1e-3);
+  EXPECT_NEAR(positions.numbers("z")[0], 2, 1e-3);
+}
+
+TEST(Library, LocatesFromPlantedScatterPoints) {
+  std::vector<MeasuredPath> paths;
+  for (const auto& [x, y, z] : std::vector<Xyz>{{10, 10, 5}, {6, -2, 0}, {14, -8, 3}, {4, 9, 7}}) {
+    const double out_m = std::hypot(x - 20, y, z - 8);
+    const double back_m = std::hypot(x - 1, y, z - 2);
+    paths.push_back({(out_m + back_m) / light_speed, std::atan2(y, x - 20) * degrees,
+                     std::acos((z - 8) / out_m) * degrees, std::atan2(y, x - 1) * degrees,
+                     std::acos((z - 2) / back_m) * degrees});
+  }
+  const Findings found = locate(paths, {.set = {{"tx.position", "20,0,8"}}});
+  EXPECT_NEAR(found.positions.numbers("x").at(0), 1, 1e-4);
+  EXPECT_NEAR(found.points.numbers("y").at(2), -8, 1e-4);
+}
+
+}  // namespace
