@@ -10,7 +10,7 @@
 namespace scatterloc::report {
 namespace {
 
-constexpr std::string_view style = R"(
+constexpr std::string_view page_style = R"(
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 1360px; margin: 0 auto; padding: 16px 24px 48px; }
 h1 { font-size: 26px; margin: 8px 0; overflow-wrap: anywhere; }
@@ -38,7 +38,7 @@ pre { background: #f6f6f6; padding: 12px; overflow-x: auto; }
 @media print { nav, figure button { display: none; } }
 )";
 
-constexpr std::string_view script = R"(
+constexpr std::string_view page_script = R"(
 for (const figure of document.querySelectorAll('figure')) {
   figure.querySelector('button').onclick = () => {
     const svg = new XMLSerializer().serializeToString(figure.querySelector('svg'));
@@ -161,7 +161,7 @@ std::optional<std::string> Page::write(const std::filesystem::path& file) const 
       "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
       "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
       "{}<style>{}</style>\n</head>\n<body>\n{}<nav>\n",
-      element("title", title_), style, element("h1", title_));
+      element("title", title_), page_style, element("h1", title_));
   for (std::size_t i = 0; i < sections_.size(); ++i) {
     html += fmt::format("<a href=\"#section-{}\">{}</a>\n", i, escape_markup(sections_[i]));
   }
@@ -177,7 +177,7 @@ std::optional<std::string> Page::write(const std::filesystem::path& file) const 
       html += figure_markup(plots_[index], drawings[index]);
     }
   }
-  html += fmt::format("<script>{}</script>\n</body>\n</html>\n", script);
+  html += fmt::format("<script>{}</script>\n</body>\n</html>\n", page_script);
   write_file(file, html);
   return warning;
 }

@@ -16,7 +16,7 @@ namespace {
 
 // Sizes in pixels. At the width of a journal column, 3.5 in, an ordinary figure's text is 7.5 pt.
 constexpr double top_margin = 28;
-constexpr double right_margin = 14;
+constexpr double right_margin = 24;
 constexpr double x_axis_height = 52;
 constexpr double legend_row_height = 19.5;
 constexpr double character_width = 7;
