@@ -40,6 +40,9 @@ add_subdirectory(kernels/cuda)
 scatterloc_add_tests(host/report scatterloc_report)
 
 scatterloc_add_tests(host/library scatterloc_library)
+add_executable(own_estimator "${PROJECT_SOURCE_DIR}/examples/cpp/own_estimator.cpp")
+target_link_libraries(own_estimator PRIVATE scatterloc_settings scatterloc::scatterloc)
+add_test(NAME cpp_example COMMAND own_estimator)
 
 if(TARGET scatterloc_python)
   add_test(NAME python COMMAND "${Python_EXECUTABLE}" -B -m pytest -q -p no:cacheprovider

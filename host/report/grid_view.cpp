@@ -168,8 +168,8 @@ std::vector<Slice> GridView::slices_along(std::size_t dimension) const {
 
 std::vector<std::string> GridView::key_header() const {
   std::vector<std::string> header;
-  for (auto d = swept.rbegin(); d != swept.rend(); ++d) {
-    header.push_back(dimensions[*d].unit.empty() ? dimensions[*d].short_name : dimensions[*d].name);
+  for (const std::size_t d : std::vector(swept.rbegin(), swept.rend())) {
+    header.push_back(dimensions[d].unit.empty() ? dimensions[d].short_name : dimensions[d].name);
   }
   header.emplace_back("method");
   return header;
@@ -177,8 +177,8 @@ std::vector<std::string> GridView::key_header() const {
 
 std::vector<std::string> GridView::key_cells(const Cell& cell) const {
   std::vector<std::string> row;
-  for (auto d = swept.rbegin(); d != swept.rend(); ++d) {
-    row.push_back(to_label(dimensions[*d].values[cell.at[*d]]));
+  for (const std::size_t d : std::vector(swept.rbegin(), swept.rend())) {
+    row.push_back(to_label(dimensions[d].values[cell.at[d]]));
   }
   row.push_back(estimators[cell.estimator]);
   return row;

@@ -16,7 +16,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
 h1 { font-size: 26px; margin: 8px 0; overflow-wrap: anywhere; }
 h2 { font-size: 20px; margin: 36px 0 8px; padding-bottom: 4px; border-bottom: 1px solid #ccc; }
 h3 { font-size: 16px; margin: 24px 0 4px; }
-p, li { max-width: 54em; }
+p { max-width: 54em; }
 nav a { margin-right: 16px; color: #0072b2; text-decoration: none; white-space: nowrap; }
 .notice { background: #fff4e0; border-left: 4px solid #e69f00; padding: 8px 12px; }
 .figures { display: flex; flex-wrap: wrap; gap: 12px; align-items: flex-start; }
@@ -110,14 +110,6 @@ void Page::paragraph(std::string_view text) {
 
 void Page::notice(std::string_view text) {
   add(notice_markup(text));
-}
-
-void Page::list(const std::vector<std::string>& items) {
-  add("<ul>\n");
-  for (const std::string& item : items) {
-    add(element("li", item));
-  }
-  add("</ul>\n");
 }
 
 void Page::listing(std::string_view text) {

@@ -30,7 +30,6 @@ class Page {
   void subsection(std::string_view heading);
   void paragraph(std::string_view text);
   void notice(std::string_view text);
-  void list(const std::vector<std::string>& items);
   void listing(std::string_view text);
   void table(const Table& table);
 

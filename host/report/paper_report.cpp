@@ -158,24 +158,28 @@ void add_counts(Page& page, const Rows& rows) {
 
 void add_differences(Page& page) {
   page.section("Why the numbers differ");
-  page.list({
+  page.paragraph(
       "esprit is the paper's method in the paper's stated set-up, and nothing is tuned to match. "
       "Its position errors from all paths are larger than the published ones. At −10 dB MDL often "
       "finds only one "
-      "or two paths, and a few wild trials then dominate the RMSE.",
+      "or two paths, and a few wild trials then dominate the RMSE.");
+  page.paragraph(
       "The paper cites its scattering law without stating it. This program uses the directive "
-      "model of Degli-Esposti. The paper gives no snapshot count either; here it is 1.",
+      "model of Degli-Esposti. The paper gives no snapshot count either; here it is 1.");
+  page.paragraph(
       "Some published errors, such as those from the direct path alone, lie below the Cramér-Rao "
-      "bound for the stated bandwidth. No unbiased estimator can reach them.",
+      "bound for the stated bandwidth. No unbiased estimator can reach them.");
+  page.paragraph(
       "The paper does not say what its cluster and map errors are measured against. Here it is "
-      "each trial's own true paths, so those values may not be comparable.",
+      "each trial's own true paths, so those values may not be comparable.");
+  page.paragraph(
       "With the paper's definition of SNR and no direct path, S scales signal and noise alike, so "
       "the trend of Table II cannot arise. The table is also shown with the noise held at the "
-      "level that the unblocked direct path sets; then S matters.",
+      "level that the unblocked direct path sets; then S matters.");
+  page.paragraph(
       "The paper disagrees with itself. The position RMSE with a direct path at S 0.6, α 0 and "
       "10 dB appears as 0.113, 0.136, 0.139 and 0.294 m. Four spreads of Table I at 10 dB equal "
-      "those of Table III for α 20, although Table I is for α 10.",
-  });
+      "those of Table III for α 20, although Table I is for α 10.");
 }
 
 void add_tables(Page& page, const std::filesystem::path& folder, const Summary& summary,
