@@ -12,3 +12,5 @@ add_dependencies(sweep_bench scatterloc)
 target_compile_definitions(sweep_bench PRIVATE "PROGRAM=\"$<TARGET_FILE:scatterloc>\""
   "SMALL_SCENE=\"${PROJECT_SOURCE_DIR}/examples/small.toml\""
   "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
+
+scatterloc_add_benchmark(ml_bench scatterloc_locate)

@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "host/locate/cluster_statistics.hpp"
 #include "host/locate/planes.hpp"
@@ -48,36 +49,54 @@ std::vector<MappedPath> mapped_paths(const LinkSetup& link, const ChannelTensor&
   return paths;
 }
 
-SurfaceEstimate describe_surface(const Fix& fix, int label, const Plane& plane) {
-  std::vector<Ray> rays;
-  std::vector<Vector3> points;
-  std::vector<double> weights;
-  for (const MappedPath& path : fix.paths) {
-    if (path.surface == label) {
-      rays.push_back(corrected(path.ray, fix.clock_offset_m, fix.heading_rad));
-      points.push_back(*path.point);
-      weights.push_back(std::abs(path.ray.gain));
-    }
-  }
-  const double largest = std::ranges::max(weights);
-  for (double& weight : weights) {
-    weight = std::pow(weight / largest, 1);
-  }
+PlaneEstimate with_extent(const Plane& plane, std::span<const UncertainPoint> points) {
   // The axes of Surface::size_m, with a margin so that a slightly tilted floor still counts as
   // level.
   const Vector3 level = Vector3::UnitZ().cross(plane.normal);
   const Vector3 x_on_plane = Vector3::UnitX() - plane.normal.x() * plane.normal;
   const Vector3 along = (level.norm() < 0.1 ? x_on_plane : level).normalized();
+  // Each point is drawn in by its own error, so that a poorly placed one cannot stretch the plane.
   const auto extent = [&](const Vector3& axis) {
-    const auto [low, high] =
-        std::ranges::minmax(points, {}, [&](const Vector3& p) { return axis.dot(p); });
-    return axis.dot(high - low);
+    double low = std::numeric_limits<double>::infinity();
+    double high = -low;
+    for (const UncertainPoint& point : points) {
+      const double error_m = 2 * std::sqrt(axis.dot(point.covariance * axis));
+      low = std::min(low, axis.dot(point.position) + error_m);
+      high = std::max(high, axis.dot(point.position) - error_m);
+    }
+    return std::max(high - low, 0.0);
   };
-  return {static_cast<int>(rays.size()), ray_statistics(rays, weights),
-          point_statistics(points, weights),
-          PlaneEstimate{plane.normal,
-                        plane.normal.dot(plane.anchor),
-                        {extent(along), extent(plane.normal.cross(along))}}};
+  return {plane.normal,
+          plane.normal.dot(plane.anchor),
+          {extent(along), extent(plane.normal.cross(along))}};
+}
+
+/// A found path blends some number of true ones, and its power is a noisy measure of that number.
+/// Amplitudes are steadier weights, but they favour a cluster's thin edges. That cancels in a
+/// centre or a mean angle; it would inflate the spreads and the mean length, so those go by power.
+SurfaceEstimate describe_surface(const Fix& fix, int label, const PlaneEstimate& plane) {
+  std::vector<Ray> rays;
+  std::vector<Vector3> points;
+  std::vector<double> amplitudes;
+  for (const MappedPath& path : fix.paths) {
+    if (path.surface == label) {
+      rays.push_back(corrected(path.ray, fix.clock_offset_m, fix.heading_rad));
+      points.push_back(*path.point);
+      amplitudes.push_back(std::abs(path.ray.gain));
+    }
+  }
+  const double largest = std::ranges::max(amplitudes);
+  std::vector<double> powers;
+  for (double& amplitude : amplitudes) {
+    amplitude /= largest;
+    powers.push_back(square(amplitude));
+  }
+  RayStatistics ray_summary = ray_statistics(rays, powers);
+  const RayCoordinates steady_mean = ray_statistics(rays, amplitudes).mean;
+  std::copy(steady_mean.begin() + 1, steady_mean.end(), ray_summary.mean.begin() + 1);
+  const PointStatistics point_summary{point_statistics(points, amplitudes).center,
+                                      point_statistics(points, powers).spread};
+  return {static_cast<int>(rays.size()), ray_summary, point_summary, plane};
 }
 
 /// Groups the scatter points of `fix`, whose paths are still in the order of the scene's.
@@ -95,13 +114,15 @@ void add_surfaces(const LinkSetup& link, const GrownScene& scene, const Uncertai
   const auto [planes, labels] = find_planes(points, link.tx_position, fix.position, surface_count);
   for (int s = 0; s < std::ssize(planes); ++s) {
     const auto label = static_cast<int>(fix.surfaces.size());
+    std::vector<UncertainPoint> members;
     for (std::size_t i = 0; i < owners.size(); ++i) {
       if (labels[i] == s) {
         owners[i]->surface = label;
+        members.push_back(points[i]);
       }
     }
-    if (std::ranges::count(labels, s) > 0) {
-      fix.surfaces.push_back(describe_surface(fix, label, planes[s]));
+    if (!members.empty()) {
+      fix.surfaces.push_back(describe_surface(fix, label, with_extent(planes[s], members)));
     }
   }
 }

@@ -83,6 +83,13 @@ std::optional<Vector3> crossing(const Reading& departure, const Reading& arrival
          gap * (out_variance / (out_variance + square(back_m * arrival.sigma_rad)));
 }
 
+/// A point that the far end cannot tell from the near end would explain any direction there.
+bool touches_an_end(const Vector3& point, const Reading& departure, const Reading& arrival,
+                    const PathGeometry& geometry) {
+  const Reading& far = geometry.is_nearer_receiver(point) ? departure : arrival;
+  return geometry.nearer_leg_m(point) < far.sigma_rad * geometry.distance_m();
+}
+
 /// A path linearised at a point, in units of its standard deviations.
 struct Whitened {
   Whitened(const Measurement& path, const Prediction& predicted, double leg_m)
@@ -162,6 +169,9 @@ Explanation explain_as_bounce(const Measurement& path, const PathGeometry& geome
       if (const auto start =
               crossing(departure, arrival, length_m, path.sigma_length_m, geometry)) {
         Explanation bounce = fit_bounce(path, geometry, *start);
+        if (touches_an_end(bounce.point, departure, arrival, geometry)) {
+          continue;
+        }
         bounce.log_density -= behind_penalty * (int{departure.behind} + int{arrival.behind}) +
                               (length_m > path.unambiguous_m ? wrap_penalty : 0);
         if (bounce.log_density > best.log_density) {

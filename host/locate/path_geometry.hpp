@@ -43,6 +43,10 @@ class PathGeometry {
   /// The distance from `point` to the nearer end: the scale on which the map is nonlinear.
   double nearer_leg_m(const Vector3& point) const;
 
+  bool is_nearer_receiver(const Vector3& point) const {
+    return (point - receiver_.position).squaredNorm() < (point - tx_).squaredNorm();
+  }
+
   /// A measured arrival direction, corrected for the heading.
   Vector3 turned(const Vector3& arrival) const;
 

@@ -12,7 +12,7 @@ namespace scatterloc {
 namespace {
 
 /// Degrees of freedom of the Student distribution of a point's height above its plane.
-constexpr double tail_freedom = 4;
+constexpr double height_freedom = 4;
 
 /// Planes are tried through the triples of this many of the best points not yet on one.
 constexpr int seed_points = 12;
@@ -130,8 +130,8 @@ class PlaneFinder {
   double log_odds(const Plane& plane, const UncertainPoint& point) const {
     const double spread = variance(plane, point);
     const double misfit = square(plane.height(point.position)) / spread;
-    const double base = 1 + misfit / tail_freedom;
-    static_assert(tail_freedom == 4, "the power below is tail_freedom + 1");
+    const double base = 1 + misfit / height_freedom;
+    static_assert(height_freedom == 4, "the power below is height_freedom + 1");
     return 0.5 * std::log(square(0.5 * range_m_) / (2 * pi * spread * base * square(square(base))));
   }
 
@@ -204,8 +204,8 @@ class PlaneFinder {
     for (std::size_t i = 0; i < points_.size(); ++i) {
       const UncertainPoint& point = points_[i];
       const double height = plane.height(point.position);
-      const double weight = (tail_freedom + 1) /
-                            (tail_freedom * variance(plane, point) + square(height)) /
+      const double weight = (height_freedom + 1) /
+                            (height_freedom * variance(plane, point) + square(height)) /
                             (1 + std::exp(rivals[i] - log_odds(plane, point)));
       // Taken at the point's place on the plane, the slope allows for the variance's own change.
       const Vector3 offset = drop_onto(plane, point) - plane.anchor;

@@ -184,4 +184,10 @@ std::vector<Receiver> possible_receivers(const LinkSetup& link,
   return guesses;
 }
 
+Receiver mirrored(const LinkSetup& link, Receiver receiver) {
+  const Vector3 boresight = link.tx.frame().col(0);
+  receiver.position -= 2 * boresight.dot(receiver.position - link.tx_position) * boresight;
+  return receiver;
+}
+
 }  // namespace scatterloc

@@ -15,4 +15,8 @@ std::vector<Receiver> likely_receivers(const LinkSetup& link, std::span<const Me
 /// unknown, on either side of the arrays.
 std::vector<Receiver> possible_receivers(const LinkSetup& link, std::span<const Measurement> paths);
 
+/// The receiver's image in the plane of the transmit array. If the two arrays are parallel, it
+/// gives the same frequencies with front and back exchanged at both ends.
+Receiver mirrored(const LinkSetup& link, Receiver receiver);
+
 }  // namespace scatterloc

@@ -30,7 +30,7 @@ double softplus(double x) {
   return x > 30 ? x : std::log1p(std::exp(x));
 }
 
-struct Candidate {
+struct Contender {
   Receiver receiver;
   double score = 0;  // the log likelihood ratio against "all paths are outliers"
   std::vector<Explanation> paths;
@@ -77,9 +77,9 @@ class Election {
     log_outlier_density_ = -std::log(view(link.tx) * view(link.rx) * 2 * pi * share);
   }
 
-  Candidate assess(const Receiver& receiver, std::size_t path_count) const {
+  Contender assess(const Receiver& receiver, std::size_t path_count) const {
     const PathGeometry geometry = geometry_.with(receiver);
-    Candidate candidate{receiver};
+    Contender candidate{receiver};
     Explanation best_direct;
     std::size_t direct_path = 0;
     double direct_gain = 0;
@@ -107,15 +107,15 @@ class Election {
   }
 
   /// Iteratively reweighted least squares from `start`.
-  Candidate improve(const Receiver& start) const {
-    Candidate best = assess(start, paths_.size());
+  Contender improve(const Receiver& start) const {
+    Contender best = assess(start, paths_.size());
     for (int iteration = 0;; ++iteration) {
       const Vector5 pull = sum_testimony(best);
       const Vector5 step = best.information.llt().solve(pull);
       if (iteration == 10 || !(step.dot(pull) > 0.3)) {
         break;
       }
-      Candidate next = assess(best.receiver.moved(step), paths_.size());
+      Contender next = assess(best.receiver.moved(step), paths_.size());
       if (!(next.score > best.score)) {
         break;
       }
@@ -128,7 +128,7 @@ class Election {
   }
 
   /// The best few distinct guesses, improved.
-  void add_finalists(std::span<const Receiver> guesses, std::vector<Candidate>& field) const {
+  void add_finalists(std::span<const Receiver> guesses, std::vector<Contender>& field) const {
     std::vector<std::pair<double, Receiver>> ranked;
     for (const Receiver& guess : guesses) {
       const double score = assess(guess, screening_paths).score;
@@ -144,7 +144,7 @@ class Election {
         break;
       }
       const bool known =
-          std::ranges::any_of(field, [&, &at = guess, &its = score](const Candidate& other) {
+          std::ranges::any_of(field, [&, &at = guess, &its = score](const Contender& other) {
             return other.score > its && (other.receiver.position - at.position).norm() <
                                             0.03 * (at.position - link_.tx_position).norm();
           });
@@ -153,16 +153,16 @@ class Election {
         ++added;
       }
     }
-    std::erase_if(field, [this](const Candidate& c) { return !is_testable(c); });
-    std::ranges::stable_sort(field, std::greater(), &Candidate::evidence);
+    std::erase_if(field, [this](const Contender& c) { return !is_testable(c); });
+    std::ranges::stable_sort(field, std::greater(), &Contender::evidence);
   }
 
   /// The first of `field`, judged against the rest.
-  Verdict declare(const std::vector<Candidate>& field) const {
+  Verdict declare(const std::vector<Contender>& field) const {
     if (field.empty()) {
       return {.status = unexplained_status(), .paths = std::vector<Explanation>(paths_.size())};
     }
-    const Candidate& winner = field[0];
+    const Contender& winner = field[0];
     Verdict verdict{FixStatus::ok, false, winner.receiver, sigma_m(winner.information),
                     winner.paths};
     const PathGeometry geometry = geometry_.with(winner.receiver);
@@ -184,8 +184,10 @@ class Election {
     const double needed =
         agreeing == std::ssize(paths_) ? least_unanimous_evidence : least_evidence;
     double margin = winner.evidence;
-    bool contested = false;
-    for (const Candidate& rival : field) {
+    const Receiver image = mirrored(link_, winner.receiver);
+    bool contested = differs(link_, verdict, image) &&
+                     winner.score - assess(image, paths_.size()).score < least_margin;
+    for (const Contender& rival : field) {
       if (differs(link_, verdict, rival.receiver)) {
         margin = std::min(margin, winner.evidence - rival.evidence);
         contested = contested || winner.evidence - rival.evidence < least_margin;
@@ -212,7 +214,7 @@ class Election {
   }
 
   /// Whether the candidate explains more than its own freedom would let it explain anyway.
-  bool is_testable(const Candidate& candidate) const {
+  bool is_testable(const Contender& candidate) const {
     int total = 0;
     for (const Explanation& path : candidate.paths) {
       total += log_odds(path) > least_inlier_odds ? constraints(path.role) : 0;
@@ -245,7 +247,7 @@ class Election {
   }
 
   /// Fills the candidate's information and returns the pull on its receiver.
-  Vector5 sum_testimony(Candidate& candidate) const {
+  Vector5 sum_testimony(Contender& candidate) const {
     const PathGeometry geometry = geometry_.with(candidate.receiver);
     candidate.information = prior_precision(candidate.receiver).asDiagonal();
     Vector5 pull = Vector5::Zero();
@@ -281,17 +283,20 @@ Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
   }
 
   const Election election(link, sorted);
-  std::vector<Candidate> field;
+  std::vector<Contender> field;
   if (incumbent) {
     election.add_finalists({&*incumbent, 1}, field);
   }
-  if (!unopposed || field.empty()) {
-    election.add_finalists(likely_receivers(link, sorted), field);
-  }
   Verdict verdict = election.declare(field);
-  if (!unopposed && !verdict.settled) {
-    election.add_finalists(possible_receivers(link, sorted), field);
+  const auto challenge = [&](std::span<const Receiver> guesses) {
+    election.add_finalists(guesses, field);
     verdict = election.declare(field);
+  };
+  if (!unopposed || !verdict.settled) {
+    challenge(likely_receivers(link, sorted));
+  }
+  if (!verdict.settled) {
+    challenge(possible_receivers(link, sorted));
   }
 
   const std::vector<Explanation> by_energy = verdict.paths;

@@ -19,7 +19,7 @@ struct Verdict {
 
 /// Weighs states of the receiver by their Bayesian evidence, with each path direct, a single
 /// bounce or an outlier. `incumbent`, if given, is one of the candidates; if `unopposed`, the only
-/// one.
+/// one unless it has lost its majority.
 Verdict vote(const LinkSetup& link, std::span<const Measurement> paths,
              const std::optional<Receiver>& incumbent, bool unopposed);
 

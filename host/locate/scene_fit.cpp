@@ -17,8 +17,7 @@ constexpr double step_hold = 3;
 constexpr double first_damping = 1e-2;
 constexpr int most_attempts = 5;
 
-template <typename Terms>
-void add_block(Table& matrix, int row, int column, int rows, int columns, const Terms& terms) {
+void add_block(Table& matrix, int row, int column, int rows, int columns, const Matrix5& terms) {
   matrix.array().block(row, column, rows, columns) += terms.topLeftCorner(rows, columns).array();
 }
 
@@ -115,15 +114,22 @@ void SceneFit::damp(NormalEquations& equations, std::span<const PathJacobian> ja
     const Vector5 weights = (relative * std::norm(fit_.gains()[p]) + absolute) * apertures_;
     const Matrix5 weighted = own.transpose() * weights.asDiagonal();
     Matrix5 own_block = weighted * own;
+    Matrix5 mixed_block = weighted * by_shared;
+    Matrix5 shared_block = by_shared.transpose() * weights.asDiagonal() * by_shared;
     if (count == 3) {
-      const double leg_m = geometry.nearer_leg_m(model_.paths[p].point);
-      own_block.diagonal().array() += point_hold * point_stiffness(leg_m);
+      // Relative to the nearer end, or a point close to the receiver would pin the receiver down.
+      const Vector3& point = model_.paths[p].point;
+      const double hold = point_hold * point_stiffness(geometry.nearer_leg_m(point));
+      own_block.diagonal().array() += hold;
+      if (geometry.is_nearer_receiver(point)) {
+        mixed_block.diagonal().head<3>().array() -= hold;
+        shared_block.diagonal().head<3>().array() += hold;
+      }
     }
     const int at = equations.first[p];
     add_block(matrix, at, at, count, count, own_block);
-    add_block(matrix, at, shared, count, mode_count, Matrix5(weighted * by_shared));
-    add_block(matrix, shared, shared, mode_count, mode_count,
-              Matrix5(by_shared.transpose() * weights.asDiagonal() * by_shared));
+    add_block(matrix, at, shared, count, mode_count, mixed_block);
+    add_block(matrix, shared, shared, mode_count, mode_count, shared_block);
   }
   for (int i = shared; i < matrix.rows(); ++i) {  // a parameter that nothing depends on stays put
     matrix(i, i) = matrix(i, i) > 0 ? matrix(i, i) * (1 + 1e-12) : 1;
@@ -133,6 +139,7 @@ void SceneFit::damp(NormalEquations& equations, std::span<const PathJacobian> ja
 SceneModel SceneFit::stepped(const NormalEquations& equations,
                              std::span<const PathJacobian> jacobians,
                              const Eigen::VectorXd& step) const {
+  const PathGeometry before = this->geometry();
   SceneModel model = model_;
   const int shared = equations.first.back();
   const Vector5 shared_step = step.segment<mode_count>(shared);
@@ -146,8 +153,11 @@ SceneModel SceneFit::stepped(const NormalEquations& equations,
       path.frequencies += step.segment<mode_count>(equations.first[p]);
     } else if (path.role == PathRole::single_bounce) {
       const Vector3 move = step.segment<3>(equations.first[p]);
-      const double reach_m = 0.5 * geometry.nearer_leg_m(path.point);
-      path.point += move * (reach_m / std::max(move.norm(), reach_m));
+      const Vector3 carried =
+          before.is_nearer_receiver(path.point) ? Vector3(shared_step.head<3>()) : Vector3::Zero();
+      const double reach_m = 0.5 * before.nearer_leg_m(path.point);
+      path.point +=
+          carried + (move - carried) * reach_m / std::max((move - carried).norm(), reach_m);
       // The step was planned in frequency; this takes out the curvature of the map to it.
       const Vector5 planned = path.frequencies + jacobians[p].own.leftCols<3>() * move +
                               jacobians[p].shared * shared_step;

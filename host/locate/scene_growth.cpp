@@ -21,6 +21,9 @@ constexpr double keeping_share = 0.8;
 constexpr double new_bounce_misfit = 9;
 constexpr double new_bounce_log_density = -8;
 
+/// The log density of a noise peak's frequencies, less a bonus for the clustering of real paths.
+constexpr double noise_log_density = -11;
+
 /// The least noise variance, as a share of the tensor's energy: rounding is not white below it.
 constexpr double noise_floor = 1e-11;
 
@@ -33,7 +36,10 @@ constexpr double blend_tolerance_rad = 1e-3;
 constexpr double calibration_tolerance_rad = 1e-2;
 
 constexpr int paths_for_first_vote = 12;
-constexpr double most_new_paths = 20;
+constexpr int most_new_paths = 20;  // in one round, or a quarter of those there are
+
+/// A settled vote is repeated when more than this share of the paths has been left free.
+constexpr double tolerated_free_share = 0.15;
 
 /// A path takes the freedom of this many complex entries.
 constexpr double entries_per_path = 3.5;
@@ -93,7 +99,8 @@ class SceneGrowth {
     if (exhausted && was_located) {
       return false;
     }
-    const bool vote_due = !verdict_.settled || free_count(model) > 0.15 * path_count();
+    const bool vote_due =
+        !verdict_.settled || free_count(model) > tolerated_free_share * path_count();
     if (exhausted || (path_count() >= paths_for_first_vote && vote_due)) {
       review(model, blend_tolerance_rad);
     }
@@ -105,7 +112,7 @@ class SceneGrowth {
       return false;
     }
     adopt(std::move(model));
-    fit_.refine(clutter_, 2 * clutter_, clutter_ > 3 * noise_ ? 2 : 2);
+    fit_.refine(clutter_, 2 * clutter_, 2);
 
     // Near the noise, paths can come and go for ever.
     stalled_ = path_count() <= most_so_far_ && clutter_ < 2 * noise_ && located() == was_located;
@@ -113,8 +120,14 @@ class SceneGrowth {
     return !(stalled_ && located());
   }
 
+  void converge() {
+    // Without a clock the scene's scale lies along a shallow valley, where each step gains little.
+    const bool shallow = link_.unknowns.clock;
+    const double tolerance = (shallow ? 0.005 : 0.05) * path_count() * clutter_;
+    fit_.refine(clutter_, tolerance, shallow ? 15 : 6);
+  }
+
   void finish() {
-    const auto converge = [this] { fit_.refine(clutter_, 3 * clutter_, 6); };
     converge();
     SceneModel model = fit_.model();
     bool changed = review(model, blend_tolerance_rad);
@@ -134,8 +147,7 @@ class SceneGrowth {
     const double expected = path_count() == 0 ? false_first_paths
                             : located()       ? false_bounces
                                               : false_free_paths;
-    const int most =
-        std::clamp<int>(path_count(), 4, std::max<int>(most_new_paths, path_count() / 4));
+    const int most = std::clamp(path_count(), 4, std::max(most_new_paths, path_count() / 4));
     std::vector<Peak> peaks = search_.find(fit_.paths(), threshold(expected), most);
     const double highest = peaks.empty() ? 0 : peaks[0].energy;
     clutter_ = noise_ * std::max(1.0, highest / threshold(false_free_paths));
@@ -151,19 +163,19 @@ class SceneGrowth {
     const std::size_t before = model.paths.size();
     for (const Peak& peak : peaks) {
       ModelPath path{peak.frequencies, peak.energy};
+      double needed = threshold(false_free_paths);
       if (model.receiver) {
         const double snr = peak.energy / clutter_;
         const Measurement seen(link_, peak.frequencies, lone_path_covariance(tensor_.shape(), snr),
                                snr);
         const Explanation bounce = explain_as_bounce(seen, PathGeometry(link_, *model.receiver));
         if (bounce.misfit < new_bounce_misfit && bounce.log_density > new_bounce_log_density) {
+          needed -= (bounce.log_density - noise_log_density) * noise_;
           path.role = PathRole::single_bounce;
           path.point = fit_.nearest_point(*model.receiver, bounce.point, peak.frequencies);
         }
       }
-      const bool real =
-          path.role != PathRole::unexplained || peak.energy >= threshold(false_free_paths);
-      if (real && std::ssize(model.paths) < max_paths_) {
+      if (peak.energy >= needed && std::ssize(model.paths) < max_paths_) {
         model.paths.push_back(path);
       }
     }

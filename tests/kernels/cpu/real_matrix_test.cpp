@@ -1,0 +1,101 @@
+#include "kernels/cpu/real_matrix.hpp"
+
+#include <gtest/gtest.h>
+
+#include <limits>
+#include <random>
+
+#include "kernels/cpu/real_cholesky.hpp"
+#include "tests/support/instruction_sets.hpp"
+
+namespace scatterloc::cpu {
+namespace {
+
+using RealKernels = testing::OnInstructionSet;
+SCATTERLOC_TEST_EACH_INSTRUCTION_SET(RealKernels);
+
+template <typename T>
+RealMatrix<T> random_matrix(int rows, int columns, std::mt19937& generator) {
+  std::uniform_real_distribution<T> uniform(-1, 1);
+  RealMatrix<T> matrix(rows, columns);
+  for (int i = 0; i < rows * columns; ++i) {
+    matrix(i / columns, i % columns) = uniform(generator);
+  }
+  return matrix;
+}
+
+/// The product by its definition, in double.
+template <typename T>
+double entry_of(Block<const T> a, Block<const T> b, int row, int column) {
+  double sum = 0;
+  for (int k = 0; k < a.columns; ++k) {
+    sum += double{a.row(row)[k * a.column_stride]} * b.row(k)[column];
+  }
+  return sum;
+}
+
+template <typename T>
+void check_products() {
+  std::mt19937 generator(1);
+  for (int columns = 1; columns <= 83; ++columns) {
+    const int rows = 1 + columns * 5 % 21;
+    const int depth = columns * 3 % 11;
+    const double tolerance = 30 * std::numeric_limits<T>::epsilon();
+    const auto a = random_matrix<T>(depth, rows, generator);
+    const auto b = random_matrix<T>(depth, columns, generator);
+    const auto before = random_matrix<T>(rows, columns + 1, generator);
+    for (const Update update : {Update::assign, Update::add, Update::subtract}) {
+      RealMatrix<T> c(before);
+      multiply(a.all().transposed(), b.all(), c.all().part(0, 0, rows, columns), update);
+      for (int i = 0; i < rows; ++i) {
+        for (int j = 0; j < columns; ++j) {
+          const double product = entry_of(a.all().transposed(), b.all(), i, j);
+          const double kept = update == Update::assign ? 0 : before(i, j);
+          ASSERT_NEAR(c(i, j), kept + (update == Update::subtract ? -product : product), tolerance);
+        }
+        ASSERT_EQ(c(i, columns), before(i, columns)) << "wrote past column " << columns;
+      }
+    }
+    const auto other = random_matrix<T>(depth, columns, generator);
+    std::vector<T> dots(columns);
+    column_dots(other.all(), b.all(), dots.data());
+    for (int j = 0; j < columns; ++j) {
+      ASSERT_NEAR(dots[j], entry_of(other.all().transposed(), b.all(), j, j), tolerance);
+    }
+  }
+}
+
+TEST_P(RealKernels, ProductsMatchTheirDefinitionAtEveryWidth) {
+  check_products<float>();
+  check_products<double>();
+}
+
+TEST_P(RealKernels, CholeskySolvesAndInverts) {
+  std::mt19937 generator(2);
+  for (const int n : {1, 2, 7, 8, 9, 47, 61, 101}) {
+    const Eigen::MatrixXd root = random_matrix<double>(n, n, generator).array();
+    const Eigen::MatrixXd full =
+        root.lazyProduct(root.transpose()) + Eigen::MatrixXd::Identity(n, n);
+    const Eigen::VectorXd planted = root.col(0);
+    const Eigen::VectorXd side = full.lazyProduct(planted);
+    RealMatrix<double> a(n, n);
+    a.array() = Eigen::MatrixXd(full.triangularView<Eigen::Upper>()).array();
+
+    EXPECT_LT((solve_roughly(a.all(), side).value() - planted).norm(), 1e-3);
+    ASSERT_TRUE(factor_cholesky(a.all()));
+    EXPECT_LT((solve_cholesky(a.all(), side) - planted).norm(), 1e-11);
+    const Eigen::MatrixXd w = invert_factor(a.all()).array();
+    const Eigen::MatrixXd inverse = w.transpose().lazyProduct(w);
+    EXPECT_TRUE(inverse.lazyProduct(full).isIdentity(1e-11)) << n;
+  }
+}
+
+TEST_P(RealKernels, CholeskyRefusesAnIndefiniteMatrix) {
+  RealMatrix<double> a(2, 2);
+  a.array() << 1, 2, 2, 1;
+  EXPECT_FALSE(solve_roughly(a.all(), Eigen::Vector2d(1, 1)));
+  EXPECT_FALSE(factor_cholesky(a.all()));
+}
+
+}  // namespace
+}  // namespace scatterloc::cpu
