@@ -17,8 +17,9 @@ bool looks_like_formula(std::string_view text) {
     return false;
   }
   double number = 0;
-  const char* end = body.data() + body.size();
-  return std::from_chars(body.data(), end, number).ptr != end || !std::isfinite(number);
+  const char* start = &body.front();
+  const char* end = start + body.size();
+  return std::from_chars(start, end, number).ptr != end || !std::isfinite(number);
 }
 
 }  // namespace

@@ -103,13 +103,13 @@ Value write_each(const Members& members, const Codec& codec) {
 }
 
 template <typename Member, typename Codec>
-Field single(const char* key, Member& member, Codec codec) {
+Field single(const char* key, Member& member, const Codec& codec) {
   return {key, [&member, codec] { return codec.write(member); },
           [&member, codec](const Value& value) { member = codec.read(value); }};
 }
 
 template <typename Members, typename Codec>
-Field tuple(const char* key, Members& members, Codec codec) {
+Field tuple(const char* key, Members& members, const Codec& codec) {
   return {key, [&members, codec] { return write_each(members, codec); },
           [&members, codec](const Value& value) {
             const Value::List items = read_tuple(value, members.size());
@@ -120,7 +120,7 @@ Field tuple(const char* key, Members& members, Codec codec) {
 
 /// A value that is listed twice counts once.
 template <typename Member, typename Codec>
-Field list(const char* key, std::vector<Member>& members, Codec codec) {
+Field list(const char* key, std::vector<Member>& members, const Codec& codec) {
   return {key, [&members, codec] { return write_each(members, codec); },
           [&members, codec](const Value& value) {
             members.clear();

@@ -22,7 +22,7 @@ struct Unpacker {
     if (size > bytes.size()) {
       throw std::runtime_error("a message between ranks is cut short; run one build on all ranks");
     }
-    std::copy_n(bytes.data(), size, static_cast<char*>(data));
+    std::copy_n(bytes.begin(), size, static_cast<char*>(data));
     bytes.remove_prefix(size);
   }
 };

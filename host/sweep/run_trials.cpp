@@ -137,7 +137,7 @@ class Coordinator {
     const auto awaits_ranks = [&] {
       const bool interrupted =
           progress_.cut_short || (options_.should_stop && options_.should_stop());
-      return !dealer_.all_ended() && !(interrupted && waited.seconds() > straggler_wait_s);
+      return !dealer_.all_ended() && (!interrupted || waited.seconds() < straggler_wait_s);
     };
     while (!pool_.ended() || awaits_ranks()) {
       step();

@@ -223,7 +223,7 @@ void TrialStore::for_each(SeriesId series, TrialRange range,
                       row.number(7), row.number(8), row.number(9), row.number(10), row.number(11)};
     const std::string_view blob = row.bytes(12);
     record.surface_errors.resize(blob.size() / sizeof(float));
-    std::copy_n(blob.data(), record.surface_errors.size() * sizeof(float),
+    std::copy_n(blob.begin(), record.surface_errors.size() * sizeof(float),
                 reinterpret_cast<char*>(record.surface_errors.data()));
   }
 }
