@@ -30,7 +30,7 @@ void write_files(const Arguments& arguments, const Config& config, const Replay&
   write_factors_csv(folder / "factors.csv", replay);
 }
 
-void run(const Arguments& arguments) {
+void run_replay(const Arguments& arguments) {
   const std::int64_t trial = *arguments.integer("--trial", 0, max_trials - 1);
   const Config config = replayed_config(arguments);
   const GridPoint point = choose_point(arguments, config.sweep);
@@ -59,7 +59,7 @@ Example:
               {"--snr", "--scattering", "--alpha", "--los", "--axis", "--method", "--selection",
                "--seed", "--unknown", "--set", "--out", "--backend", "--device", "--isa",
                "--overwrite", "--quiet"}),
-          .run = run};
+          .run = run_replay};
 }
 
 }  // namespace scatterloc::cli

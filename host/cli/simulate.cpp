@@ -9,7 +9,7 @@
 namespace scatterloc::cli {
 namespace {
 
-void run(const Arguments& arguments) {
+void run_simulate(const Arguments& arguments) {
   const std::string format = arguments.choice("--format", {"npy", "mat"}).value_or("npy");
   const Config grid = read_config(arguments, "CONFIG", ConfigUse::simulation);
   const GridPoint point = choose_point(arguments, grid.sweep);
@@ -50,7 +50,7 @@ Examples:
                                  {"--out", "--snr", "--scattering", "--alpha", "--los", "--trials",
                                   "--seed", "--unknown", "--set", "--axis", "--threads",
                                   "--backend", "--device", "--isa", "--overwrite", "--quiet"}),
-          .run = run};
+          .run = run_simulate};
 }
 
 }  // namespace scatterloc::cli

@@ -11,7 +11,7 @@ void write_report(const std::filesystem::path& folder, const Summary& summary) {
   }
 }
 
-void run(const Arguments& arguments) {
+void run_sweep(const Arguments& arguments) {
   SweepSession session(arguments);
   if (session.serve_as_worker()) {
     return;
@@ -45,7 +45,7 @@ Examples:
                       {"--out", "--snr", "--scattering", "--alpha", "--los", "--method",
                        "--selection", "--trials", "--seed", "--unknown", "--set", "--axis",
                        "--threads", "--backend", "--device", "--isa", "--overwrite", "--quiet"}),
-      .run = run};
+      .run = run_sweep};
 }
 
 }  // namespace scatterloc::cli
