@@ -17,17 +17,17 @@
 namespace scatterloc {
 namespace {
 
-constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr double no_match = std::numeric_limits<double>::infinity();
 
 double worse(double error, double another) {
-  return std::isnan(another) ? infinity : std::max(error, another);
+  return std::isnan(another) ? no_match : std::max(error, another);
 }
 
-auto position(const RecordedTrial& result) {
+auto place_in_request(const RecordedTrial& result) {
   return std::tuple(result.trial, result.snr_index);
 }
 
-auto contents(const Decomposition& d) {
+auto all_fields(const Decomposition& d) {
   return std::tie(d.spectra, d.mode_ranks, d.rank, d.factors, d.misfit, d.sweeps);
 }
 
@@ -53,9 +53,9 @@ std::vector<RecordedTrial> record_trials(Backend& backend, const BatchRequest& r
                        output.tensor != nullptr ? *output.tensor : ChannelTensor{},
                        output.decomposition != nullptr ? *output.decomposition : Decomposition{}});
   });
-  std::ranges::sort(results, {}, position);
+  std::ranges::sort(results, {}, place_in_request);
   if (results.size() != request.trials.size() * request.snr_db.size() ||
-      std::ranges::adjacent_find(results, {}, position) != results.end()) {
+      std::ranges::adjacent_find(results, {}, place_in_request) != results.end()) {
     throw std::runtime_error("the backend did not return each trial exactly once");
   }
   return results;
@@ -64,7 +64,7 @@ std::vector<RecordedTrial> record_trials(Backend& backend, const BatchRequest& r
 bool identical(const RecordedTrial& a, const RecordedTrial& b) {
   return path_difference(a.paths, b.paths) == 0 && a.noise_variance == b.noise_variance &&
          a.tensor.values == b.tensor.values &&
-         contents(a.decomposition) == contents(b.decomposition);
+         all_fields(a.decomposition) == all_fields(b.decomposition);
 }
 
 Scene scaled_paper_scene(const TensorShape& shape, int scatter_points) {
@@ -83,9 +83,9 @@ void Finding::include(double another_error) {
 }
 
 double path_difference(std::span<const TruePath> a, std::span<const TruePath> b) {
-  double error = a.size() == b.size() ? 0 : infinity;
+  double error = a.size() == b.size() ? 0 : no_match;
   for (std::size_t i = 0; i < std::min(a.size(), b.size()); ++i) {
-    error = worse(error, a[i].kind == b[i].kind && a[i].surface == b[i].surface ? 0 : infinity);
+    error = worse(error, a[i].kind == b[i].kind && a[i].surface == b[i].surface ? 0 : no_match);
     error = worse(error, length(a[i].point - b[i].point));
     error = worse(error, std::abs(a[i].length_m - b[i].length_m));
     error = worse(error, std::hypot(a[i].gain_re - b[i].gain_re, a[i].gain_im - b[i].gain_im));
@@ -97,7 +97,7 @@ double path_difference(std::span<const TruePath> a, std::span<const TruePath> b)
 }
 
 double spectrum_difference(std::span<const double> actual, std::span<const double> expected) {
-  double error = actual.size() == expected.size() ? 0 : infinity;
+  double error = actual.size() == expected.size() ? 0 : no_match;
   for (std::size_t i = 0; i < std::min(actual.size(), expected.size()); ++i) {
     error = worse(error, std::abs(actual[i] - expected[i]) / expected.front());
   }

@@ -17,7 +17,7 @@ namespace scatterloc {
 namespace {
 
 constexpr std::array<double, 4> checked_snr_db{-5, 10, 60, std::numeric_limits<double>::infinity()};
-constexpr TrialKey key{.seed = 1, .trial = (std::uint64_t{1} << 32) + 5};
+constexpr TrialKey checked_key{.seed = 1, .trial = (std::uint64_t{1} << 32) + 5};
 
 struct StageFindings {
   Finding paths{"channel: paths", 1e-9};
@@ -36,15 +36,15 @@ void check_channel(const ChannelModel& model, const RecordedTrial& result,
   std::vector<TruePath> paths;
   paths.reserve(model.sources.size());
   for (const PathSource& source : model.sources) {
-    paths.push_back(draw_path(settings, model.surfaces.data(), model.cells.data(), source, key,
-                              draw_offsets(settings, key)));
+    paths.push_back(draw_path(settings, model.surfaces.data(), model.cells.data(), source,
+                              checked_key, draw_offsets(settings, checked_key)));
   }
   findings.paths.include(path_difference(result.paths, paths));
   const double clean_energy = oracle::energy(oracle::synthesize(settings.shape, paths));
   const double variance = noise_variance(settings, clean_energy, checked_snr_db[result.snr_index]);
   (variance > 0 ? findings.noise : findings.synthesis)
-      .include(oracle::relative_error(result.tensor.values,
-                                      oracle::observe(settings.shape, paths, key, variance)));
+      .include(oracle::relative_error(
+          result.tensor.values, oracle::observe(settings.shape, paths, checked_key, variance)));
 }
 
 /// Against the backend's own tensor, so that a fault shows in the stage that has it.
@@ -73,8 +73,8 @@ void check_decomposition(const RecordedTrial& result, StageFindings& findings) {
 std::vector<Finding> check_stages(Backend& backend, const Scene& scene) {
   const ChannelModel model = make_channel_model(scene, {.los = true});
   BatchRequest request{.model = &model,
-                       .seed = key.seed,
-                       .trials = {&key.trial, 1},
+                       .seed = checked_key.seed,
+                       .trials = {&checked_key.trial, 1},
                        .snr_db = checked_snr_db,
                        .decompose = CpOptions{.max_sweeps = 50},
                        .want_tensors = true};
@@ -85,7 +85,7 @@ std::vector<Finding> check_stages(Backend& backend, const Scene& scene) {
     check_decomposition(result, findings);
   }
 
-  const std::array<std::uint64_t, 3> among_others{0, 1, key.trial};
+  const std::array<std::uint64_t, 3> among_others{0, 1, checked_key.trial};
   request.trials = among_others;
   request.snr_db = {checked_snr_db.data(), 1};
   findings.batching.include(identical(record_trials(backend, request).back(), results[0]) ? 0 : 1);

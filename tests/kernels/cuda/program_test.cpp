@@ -1,28 +1,17 @@
 // The real program, with a stand-in for the driver and the imitated GPU as its CUDA module.
 #include <fmt/core.h>
 #include <gtest/gtest.h>
-#include <sys/wait.h>
-
-#include <cstdlib>
-#include <fstream>
-#include <sstream>
 
 #include "host/io/csv_reader.hpp"
-#include "tests/support/folders.hpp"
+#include "tests/support/program.hpp"
 
 namespace scatterloc::testing {
 namespace {
 
 namespace fs = std::filesystem;
 
-constexpr const char* small_scene =
+constexpr const char* scene_options =
     "--set tx.array=5,4 --set rx.array=5,3 --set radio.subcarriers=5 --alpha 10";
-
-std::string contents(const fs::path& file) {
-  std::ostringstream text;
-  text << std::ifstream(file).rdbuf();
-  return text.str();
-}
 
 class CudaProgram : public ::testing::Test {
  protected:
@@ -39,19 +28,19 @@ class CudaProgram : public ::testing::Test {
   /// Expects this exit status, and `part` among all that the program prints.
   void run(const std::string& arguments, int status, const std::string& part = "",
            const std::string& environment = "") const {
-    const std::string command = fmt::format(
-        "cd '{}' && LD_LIBRARY_PATH='{}':$LD_LIBRARY_PATH {} bin/scatterloc {} >log 2>&1",
-        prefix_.path().string(), stand_ins().string(), environment, arguments);
-    const int result = std::system(command.c_str());  // NOLINT(bugprone-command-processor)
-    const std::string log = contents(prefix_ / "log");
-    EXPECT_EQ(WEXITSTATUS(result), status) << arguments << "\n" << log;
+    const std::string command =
+        fmt::format("cd '{}' && LD_LIBRARY_PATH='{}':$LD_LIBRARY_PATH {} bin/scatterloc {} 2>&1",
+                    prefix_.path().string(), stand_ins().string(), environment, arguments);
+    const Outcome outcome = Process({"/bin/sh", "-c", command}).wait();
+    const std::string& log = outcome.output;
+    EXPECT_EQ(outcome.status, status) << arguments << "\n" << log;
     EXPECT_NE(log.find(part), std::string::npos) << arguments << "\n" << log;
   }
 
   void expect_refusal(const std::string& reason, const std::string& environment = "",
                       const std::string& options = "") const {
     const std::string simulate = fmt::format(
-        "simulate {} {} --snr 10 --trials 1 --overwrite --out one", small_scene, options);
+        "simulate {} {} --snr 10 --trials 1 --overwrite --out one", scene_options, options);
     run(simulate + " --backend cuda", 3, reason, environment);
     run(simulate, 0, "Using the CPU: " + reason, environment);
   }
@@ -59,7 +48,7 @@ class CudaProgram : public ::testing::Test {
   /// A column of a table, from the rows where column `key` holds `value`.
   std::vector<double> column(const std::string& file, const std::string& name,
                              const std::string& key, const std::string& value) const {
-    const std::string text = contents(prefix_ / file);
+    const std::string text = read_file(prefix_ / file);
     CsvReader table(text, file, {name, key});
     std::vector<double> numbers;
     while (table.next_row()) {
@@ -90,7 +79,7 @@ class CudaProgram : public ::testing::Test {
 TEST_F(CudaProgram, AWholeSweepGivesTheCpusSummary) {
   install_module("lib");
   const std::string sweep =
-      fmt::format("sweep {} --snr 0,10 --los on,off --trials 9 --threads 2", small_scene);
+      fmt::format("sweep {} --snr 0,10 --los on,off --trials 9 --threads 2", scene_options);
   run(sweep + " --backend cpu --out cpu", 0);
   run(sweep + " --out cuda", 0, "Using GPU 0");
   expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
@@ -100,7 +89,7 @@ TEST_F(CudaProgram, AWholeSweepGivesTheCpusSummary) {
 
 TEST_F(CudaProgram, EstimatesFromUsersTensors) {
   install_module("bin");
-  run(fmt::format("simulate {} --snr 10 --trials 3 --backend cuda --out drawn", small_scene), 0);
+  run(fmt::format("simulate {} --snr 10 --trials 3 --backend cuda --out drawn", scene_options), 0);
   for (const char* backend : {"cpu", "cuda"}) {
     run(fmt::format("estimate drawn/channel.npy --config drawn/run.toml --method esprit "
                     "--backend {0} --out {0}",
