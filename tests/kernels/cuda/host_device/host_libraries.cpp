@@ -59,6 +59,9 @@ void multiply_on_host(const gpu::Products& p, const HostMemory& memory) {
     } else {
       c *= p.beta;
     }
+    if (a.isZero(0) && b.isZero(0)) {
+      continue;  // padding, which would take most of a small test's time
+    }
     const int first = p.count + misalignment(p.a, i) + misalignment(p.c, i);
     for (int step = 0; step < p.k; ++step) {
       const int k = (first + step) % p.k;
