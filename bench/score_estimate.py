@@ -1,13 +1,14 @@
 """Scores `scatterloc estimate` on tensors made from ray-traced paths across a street.
 
 FOLDER holds paths.csv and links.csv. The transmitter looks along +y and the receiver along -y,
-each with an 8x8 array that sees only the paths in front of it.
+each with an 8x8 array that sees only the paths in front of it. Links with none are left out.
 """
 
 import argparse
 import resource
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +65,9 @@ def score(options: argparse.Namespace, folder: Path) -> str:
     tensors = np.empty((len(links), *SHAPE), np.complex64)
     for row, link in enumerate(links["link"]):
         tensors[row] = make_tensor(paths[paths["link"] == link], options.snr, options.unknown, rng)
-    np.save(folder / "channel.npy", tensors)
+    seen = tensors.reshape(len(links), -1).any(axis=1)
+    np.save(folder / "channel.npy", tensors[seen])
+    links = links[seen].copy()
     links["link"] = range(len(links))
 
     command = [options.program, "estimate", folder / "channel.npy", "--out", folder / "out"]
@@ -92,7 +95,8 @@ def main() -> None:
     options = parser.parse_args()
     print(HEADER, "|---" * (HEADER.count("|") - 1) + "|", sep="\n")
     with tempfile.TemporaryDirectory() as scratch:
-        print(score(options, Path(scratch)))
+        warnings.simplefilter("ignore", RuntimeWarning)  # the first row has no blocked links
+        print(score(options, Path(scratch)).replace("nan%", "-"))
 
 
 if __name__ == "__main__":

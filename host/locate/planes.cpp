@@ -27,6 +27,10 @@ constexpr double least_mirror_snr = 40;
 constexpr double largest_mirror_sigma = 0.05;  // of the range
 constexpr double least_mirror_share = 0.03;
 
+/// A glint has this many times the energy of all other points within that share of the range.
+constexpr double glint_ratio = 25;
+constexpr double halo_radius = 0.3;
+
 /// How far from its plane a point may truly lie, as a share of the range.
 constexpr double roughness = 1e-3;
 
@@ -66,7 +70,7 @@ class PlaneFinder {
     }
     if (best) {
       planes_.push_back(*best);
-      rough_ = true;
+      is_rough_.push_back(true);
       share_points();
     }
     return best.has_value();
@@ -78,12 +82,12 @@ class PlaneFinder {
     for (const UncertainPoint& point : points_) {
       total += point.snr;
     }
-    const double least_snr = std::max(least_mirror_snr, rough_ ? least_mirror_share * total : 0);
+    const bool any_rough = std::ranges::count(is_rough_, true) > 0;
+    const double least_snr = std::max(least_mirror_snr, any_rough ? least_mirror_share * total : 0);
     int best = -1;
     for (int i = 0; i < std::ssize(points_); ++i) {
       const UncertainPoint& point = points_[i];
-      const bool clear = point.snr >= least_snr &&
-                         point.covariance.trace() < square(largest_mirror_sigma * range_m_);
+      const bool clear = point.snr >= least_snr && is_well_placed(point);
       if (held_[i] <= 0 && (clear || forced) && faces_both_ends(mirror_at(point.position)) &&
           (best < 0 || point.snr > points_[best].snr)) {
         best = i;
@@ -92,12 +96,27 @@ class PlaneFinder {
     if (best < 0) {
       return false;
     }
-    planes_.push_back(mirror_at(points_[best].position));
-    for (std::size_t i = 0; i < points_.size(); ++i) {
-      held_[i] = std::max(held_[i], log_odds(planes_.back(), points_[i]));
-    }
-    held_[best] = std::max(held_[best], 1.0);
+    add_mirror_at(best);
     return true;
+  }
+
+  /// Adds the mirror of a point that outshines the diffuse halo around it. Its normal is better
+  /// than any that the halo could give.
+  bool add_glint() {
+    for (int i = 0; i < std::ssize(points_); ++i) {
+      const UncertainPoint& point = points_[i];
+      double halo = 0;
+      for (const UncertainPoint& other : points_) {
+        const double apart_m = (other.position - point.position).norm();
+        halo += &other != &point && apart_m < halo_radius * range_m_ ? other.snr : 0;
+      }
+      if (held_[i] <= 0 && halo > 0 && point.snr > glint_ratio * halo && is_well_placed(point) &&
+          faces_both_ends(mirror_at(point.position))) {
+        add_mirror_at(i);
+        return true;
+      }
+    }
+    return false;
   }
 
   PlaneGrouping grouping() const {
@@ -116,6 +135,19 @@ class PlaneFinder {
   }
 
  private:
+  bool is_well_placed(const UncertainPoint& point) const {
+    return point.covariance.trace() < square(largest_mirror_sigma * range_m_);
+  }
+
+  void add_mirror_at(int index) {
+    planes_.push_back(mirror_at(points_[index].position));
+    is_rough_.push_back(false);
+    for (std::size_t i = 0; i < points_.size(); ++i) {
+      held_[i] = std::max(held_[i], log_odds(planes_.back(), points_[i]));
+    }
+    held_[index] = std::max(held_[index], 1.0);
+  }
+
   double variance(const Plane& plane, const UncertainPoint& point) const {
     return plane.normal.dot(point.covariance * plane.normal) + square(roughness_m_);
   }
@@ -232,7 +264,7 @@ class PlaneFinder {
   void share_points() {
     for (int pass = 0; pass < 2; ++pass) {
       for (int s = 0; s < count(); ++s) {
-        planes_[s] = refitted(planes_[s], best_odds(s));
+        planes_[s] = is_rough_[s] ? refitted(planes_[s], best_odds(s)) : planes_[s];
       }
     }
     held_ = best_odds(-1);
@@ -242,8 +274,8 @@ class PlaneFinder {
   Vector3 tx_, rx_;
   double range_m_, roughness_m_;
   std::vector<Plane> planes_;
-  bool rough_ = false;        // whether any plane came from many points
-  std::vector<double> held_;  // each point's log odds on its best plane so far, and at least 0
+  std::vector<bool> is_rough_;  // for each plane, whether it came from many points
+  std::vector<double> held_;    // each point's log odds on its best plane so far, and at least 0
 };
 
 }  // namespace
@@ -253,7 +285,8 @@ PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3&
   PlaneFinder finder(points, tx, rx);
   const int most = count > 0 ? count : static_cast<int>(points.size());
   const auto add_next = [&] {
-    return finder.add_rough_plane(least_support) || finder.add_mirror(false) ||
+    return finder.add_glint() || finder.add_rough_plane(least_support) ||
+           finder.add_mirror(false) ||
            (count > 0 && (finder.add_rough_plane(least_forced_support) || finder.add_mirror(true)));
   };
   while (finder.count() < most && add_next()) {

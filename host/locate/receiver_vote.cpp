@@ -11,9 +11,9 @@ namespace scatterloc {
 namespace {
 
 // Log odds, in nats.
-constexpr double least_evidence = 1;             // of the winner over "all paths are outliers"
-constexpr double least_unanimous_evidence = -4;  // the same if the winner has no outliers
-constexpr double least_margin = 4;               // of the winner over any other answer
+constexpr double least_evidence = 1;   // of the winner over "all paths are outliers"
+constexpr double unanimity_bonus = 5;  // many scenes have no outliers at all
+constexpr double least_margin = 4;     // of the winner over any other answer
 constexpr double least_inlier_odds = -2;
 constexpr double clear_margin = 15;
 constexpr double early_veto = 9;  // this penalty for early outliers overrules all but a landslide
@@ -181,8 +181,7 @@ class Election {
       }
     }
     const bool majority = agreeing >= 8 && 4 * agreeing >= 3 * std::ssize(paths_);
-    const double needed =
-        agreeing == std::ssize(paths_) ? least_unanimous_evidence : least_evidence;
+    const double bonus = agreeing == std::ssize(paths_) ? unanimity_bonus : 0;
     double margin = winner.evidence;
     const Receiver image = mirrored(link_, winner.receiver);
     bool contested = differs(link_, verdict, image) &&
@@ -190,10 +189,12 @@ class Election {
     for (const Contender& rival : field) {
       if (differs(link_, verdict, rival.receiver)) {
         margin = std::min(margin, winner.evidence - rival.evidence);
-        contested = contested || winner.evidence - rival.evidence < least_margin;
+        const double lead = winner.evidence - rival.evidence + (has_outlier(rival) ? bonus / 2 : 0);
+        contested = contested || lead < least_margin;
       }
     }
-    if (met <= unknowns() || winner.evidence < needed || (early > early_veto && !majority)) {
+    if (met <= unknowns() || winner.evidence + bonus < least_evidence ||
+        (early > early_veto && !majority)) {
       verdict.status = unexplained_status();
     } else if (verdict.sigma_m > largest_relative_sigma * geometry.distance_m()) {
       verdict.status = FixStatus::degenerate;
@@ -211,6 +212,12 @@ class Election {
 
   FixStatus unexplained_status() const {
     return 2 * std::ssize(paths_) > unknowns() ? FixStatus::inconsistent : FixStatus::too_few_paths;
+  }
+
+  bool has_outlier(const Contender& candidate) const {
+    return std::ranges::any_of(candidate.paths, [this](const Explanation& path) {
+      return log_odds(path) <= least_inlier_odds;
+    });
   }
 
   /// Whether the candidate explains more than its own freedom would let it explain anyway.

@@ -74,8 +74,8 @@ TEST(PathGeometry, DerivativesMatchFiniteDifferences) {
   }
 }
 
-const Vector3 tx(20, 0, 8);
-const Vector3 rx(0, 0, 2);
+const Vector3 sender(20, 0, 8);
+const Vector3 listener(0, 0, 2);
 
 /// Points on a wall (even indices) and a floor that meet at an edge. Each is off by up to a metre
 /// along a needle of its own, and by a centimetre across it.
@@ -102,7 +102,7 @@ std::vector<UncertainPoint> corner_points(unsigned seed) {
 
 TEST(Planes, AreFoundAndCountedThroughNeedleShapedErrors) {
   for (unsigned seed = 0; seed < 10; ++seed) {
-    const auto [planes, labels] = find_planes(corner_points(seed), tx, rx, 0);
+    const auto [planes, labels] = find_planes(corner_points(seed), sender, listener, 0);
     ASSERT_EQ(planes.size(), 2U) << seed;
     const int wall = std::abs(planes[0].normal.y()) > 0.5 ? 0 : 1;
     EXPECT_GT(-planes[wall].normal.y(), std::cos(to_radians(1)));
@@ -118,16 +118,28 @@ TEST(Planes, AreFoundAndCountedThroughNeedleShapedErrors) {
 }
 
 TEST(Planes, KeepToAGivenCount) {
-  EXPECT_EQ(find_planes(corner_points(0), tx, rx, 1).planes.size(), 1U);
-  EXPECT_TRUE(find_planes({}, tx, rx, 3).planes.empty());
+  EXPECT_EQ(find_planes(corner_points(0), sender, listener, 1).planes.size(), 1U);
+  EXPECT_TRUE(find_planes({}, sender, listener, 3).planes.empty());
 }
 
 TEST(Planes, TakeALoneStrongPointAsAMirror) {
   const UncertainPoint mirror{{4, 0, 0}, 1e-4 * Matrix3::Identity(), 1000};
-  const auto [planes, labels] = find_planes({&mirror, 1}, tx, rx, 0);
+  const auto [planes, labels] = find_planes({&mirror, 1}, sender, listener, 0);
   ASSERT_EQ(planes.size(), 1U);
   EXPECT_NEAR(planes[0].normal.z(), 1, 1e-12);
   EXPECT_EQ(labels[0], 0);
+}
+
+TEST(Planes, TrustAGlintOverItsHalo) {
+  std::vector<UncertainPoint> points{{{4, 0, 0}, 1e-4 * Matrix3::Identity(), 1e5}};
+  for (const Vector3& at :
+       {Vector3(5, 1, 0.1), Vector3(5, -1, 0.1), Vector3(3, 1, -0.1), Vector3(3, -1, -0.1)}) {
+    points.push_back({at, 1e-2 * Matrix3::Identity(), 30});
+  }
+  const auto [planes, labels] = find_planes(points, sender, listener, 0);
+  ASSERT_EQ(planes.size(), 1U);
+  EXPECT_NEAR(planes[0].normal.z(), 1, 1e-12);
+  EXPECT_EQ(std::ranges::count(labels, 0), 5);
 }
 
 }  // namespace
