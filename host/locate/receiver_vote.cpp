@@ -183,9 +183,7 @@ class Election {
     const bool majority = agreeing >= 8 && 4 * agreeing >= 3 * std::ssize(paths_);
     const double bonus = agreeing == std::ssize(paths_) ? unanimity_bonus : 0;
     double margin = winner.evidence;
-    const Receiver image = mirrored(link_, winner.receiver);
-    bool contested = differs(link_, verdict, image) &&
-                     winner.score - assess(image, paths_.size()).score < least_margin;
+    bool contested = has_mirror_twin(verdict, winner.score, agreeing);
     for (const Contender& rival : field) {
       if (differs(link_, verdict, rival.receiver)) {
         margin = std::min(margin, winner.evidence - rival.evidence);
@@ -212,6 +210,14 @@ class Election {
 
   FixStatus unexplained_status() const {
     return 2 * std::ssize(paths_) > unknowns() ? FixStatus::inconsistent : FixStatus::too_few_paths;
+  }
+
+  /// Whether the receiver's mirror image fits about as well. Paths along an array's plane fall on
+  /// either side by chance, so the lead that it takes grows with the number of paths.
+  bool has_mirror_twin(const Verdict& verdict, double score, int agreeing) const {
+    const Receiver image = mirrored(link_, verdict.receiver);
+    const double needed = std::max(least_margin, std::min(1.5 * agreeing, score / 2));
+    return differs(link_, verdict, image) && score - assess(image, paths_.size()).score < needed;
   }
 
   bool has_outlier(const Contender& candidate) const {
