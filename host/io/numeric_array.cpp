@@ -6,13 +6,12 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
-#include <bit>
 #include <cerrno>
 #include <cstring>
 #include <numeric>
 #include <utility>
 
+#include "host/io/array_runs.hpp"
 #include "host/io/mat_reader.hpp"
 #include "host/io/npy_reader.hpp"
 #include "kernels/common/errors.hpp"
@@ -23,18 +22,10 @@ namespace {
 template <typename Float>
 void decode(const char* bytes, bool swapped, bool is_complex,
             std::span<std::complex<double>> values) {
-  const auto take = [&] {
-    std::array<char, sizeof(Float)> word;
-    std::memcpy(word.data(), bytes, word.size());
-    bytes += word.size();
-    if (swapped) {
-      std::ranges::reverse(word);
-    }
-    return std::bit_cast<Float>(word);
-  };
   for (auto& value : values) {
-    const double real = take();
-    value = {real, is_complex ? take() : 0};
+    value = {decode_number<Float>(bytes, swapped),
+             is_complex ? decode_number<Float>(bytes + sizeof(Float), swapped) : 0};
+    bytes += sizeof(Float) * (is_complex ? 2 : 1);
   }
 }
 
@@ -46,30 +37,17 @@ class RawArray final : public NumericArray {
   const ArrayInfo& info() const override { return info_; }
 
   void read(const Slab& slab, std::span<std::complex<double>> values) override {
-    const std::int64_t stride = info_.stride(slab.axis);
-    if (slab.count == info_.shape[slab.axis]) {
-      read_run(0, values);
-      return;
-    }
-    const std::int64_t run = slab.count * stride;
-    for (std::int64_t k = 0; k * run < std::ssize(values); ++k) {
-      read_run((k * info_.shape[slab.axis] + slab.first) * stride, values.subspan(k * run, run));
-    }
+    const std::size_t entry_bytes = format_.bytes * (info_.is_complex ? 2 : 1);
+    for_each_run(
+        info_, slab, values, [&](std::uint64_t first, std::span<std::complex<double>> run) {
+          buffer_.resize(run.size() * entry_bytes);
+          source_(first * entry_bytes, buffer_);
+          (format_.bytes == 4 ? decode<float> : decode<double>)(buffer_.data(), format_.swapped,
+                                                                info_.is_complex, run);
+        });
   }
 
  private:
-  void read_run(std::uint64_t first, std::span<std::complex<double>> values) {
-    constexpr std::size_t piece_entries = 1 << 14;
-    const std::size_t entry_bytes = format_.bytes * (info_.is_complex ? 2 : 1);
-    for (std::size_t done = 0; done < values.size(); done += piece_entries) {
-      const auto piece = values.subspan(done, std::min(piece_entries, values.size() - done));
-      buffer_.resize(piece.size() * entry_bytes);
-      source_((first + done) * entry_bytes, buffer_);
-      (format_.bytes == 4 ? decode<float> : decode<double>)(buffer_.data(), format_.swapped,
-                                                            info_.is_complex, piece);
-    }
-  }
-
   ArrayInfo info_;
   FloatFormat format_;
   ByteSource source_;

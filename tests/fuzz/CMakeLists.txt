@@ -14,7 +14,7 @@ find_library(MATIO_LIBRARY matio REQUIRED)
 
 get_filename_component(root "${PROJECT_SOURCE_DIR}/../.." ABSOLUTE)
 set(sources
-  host/io/csv_reader.cpp host/io/link_records.cpp host/io/mat_framing.cpp host/io/mat_reader.cpp
+  host/io/csv_reader.cpp host/io/link_records.cpp host/io/mat5_reader.cpp host/io/mat_reader.cpp
   host/io/matio_handles.cpp host/io/npy_reader.cpp host/io/numeric_array.cpp host/io/path_lists.cpp
   host/io/tensor_batch.cpp host/io/tensor_layout.cpp host/io/text.cpp host/scene/geometry.cpp
   host/scene/link.cpp host/sweep/spelling.cpp kernels/common/tensor.cpp)

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.io import savemat  # type: ignore[import-untyped]
+from scipy.io import savemat
 
 PATHS = (
     "link,delay_s,aod_az_deg,aod_zen_deg,aoa_az_deg,aoa_zen_deg,power_db\n"
@@ -12,7 +12,7 @@ PATHS = (
 )
 SAVED_PATHS = (
     'A title\r\n\r\n"Link";Delay (ns);aod_az_rad;aod_el_rad;aoa_az_rad;aoa_el_deg;phase_rad\r\n'
-    '"a ""b""";15,5;0,1;0;3,1;−5;1\r\n# note\r\n'
+    '"a ""b""";15,5;0,1;0;3,1;\u22125;1\r\n# note\r\n'
 )
 LINKS = "link\ttx_x\ttx_y\ttx_z\trx_x\trx_y\trx_z\tlos\n1.0\t0\t0\t3\t4\tNaN\t1\ton\n"
 
