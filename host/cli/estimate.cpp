@@ -31,7 +31,7 @@ std::string missing_config_advice(const Arguments& arguments, const std::filesys
                "radio.spacing_hz in one, or pass each with --set.";
 }
 
-std::string settings_text(const Arguments& arguments, const Config& config) {
+std::string estimate_settings(const Arguments& arguments, const Config& config) {
   const LinkSetup& link = config.scene.link;
   std::string text =
       fmt::format("method = {}\nradio.subcarriers = {}\nradio.spacing_hz = {}\ntx.position = [{}]",
@@ -50,7 +50,7 @@ std::string settings_text(const Arguments& arguments, const Config& config) {
   return text;
 }
 
-void run(const Arguments& arguments) {
+void run_estimate(const Arguments& arguments) {
   const Config config = read_estimation_config(arguments);
   const LinkSetup& link = config.scene.link;
   const TensorLayout layout = parse_layout(arguments.text("--axes").value_or(""),
@@ -69,7 +69,7 @@ void run(const Arguments& arguments) {
       links_name);
   const LinkJob job{
       .inputs = {file, links_name, arguments.text("--config").value_or("")},
-      .settings = settings_text(arguments, config),
+      .settings = estimate_settings(arguments, config),
       .unit = "tensors",
       .link_count = static_cast<std::size_t>(batch.size()),
       .unknowns = link.unknowns,
@@ -115,7 +115,7 @@ Command estimate_command() {
             "CSV file with each tensor's link, tx_x, tx_y, tx_z; rx_x, rx_y, rx_z add a score"}},
           {"--selection", "--unknown", "--set", "--out", "--overwrite", "--threads", "--backend",
            "--device", "--isa", "--quiet"}),
-      run};
+      run_estimate};
 }
 
 }  // namespace scatterloc::cli

@@ -46,7 +46,7 @@ std::vector<LinkRecord> read_transmitters(const Arguments& arguments) {
                                : read_links(*arguments.text("--links"));
 }
 
-std::string settings_text(const Arguments& arguments) {
+std::string locate_settings(const Arguments& arguments) {
   std::string text = "method = " + arguments.text("--method").value_or("consensus");
   for (const std::string option :
        {"--unknown", "--sigma-angle", "--sigma-range", "--tx", "--links"}) {
@@ -57,7 +57,7 @@ std::string settings_text(const Arguments& arguments) {
   return arguments.has("--independent") ? text + "\nindependent" : text;
 }
 
-void run(const Arguments& arguments) {
+void run_locate(const Arguments& arguments) {
   const LocateOptions options = read_options(arguments);
   const std::vector<LinkRecord> transmitters = read_transmitters(arguments);
   const std::string paths_name = *arguments.text("PATHS");
@@ -68,7 +68,7 @@ void run(const Arguments& arguments) {
   const std::vector<MeasuredLink> links = match_links(file, transmitters, links_name);
   const LinkJob job{
       .inputs = {paths_name, links_name},
-      .settings = settings_text(arguments),
+      .settings = locate_settings(arguments),
       .unit = "links",
       .link_count = links.size(),
       .unknowns = options.consensus.unknowns,
@@ -103,7 +103,7 @@ Command locate_command() {
                {"--sigma-range", "M", "Standard deviation of a path's length (default: estimated)"},
                {"--independent", "", "Solve each link alone; learn nothing from the other links"}},
               {"--unknown", "--out", "--overwrite", "--threads", "--quiet"}),
-          run};
+          run_locate};
 }
 
 }  // namespace scatterloc::cli

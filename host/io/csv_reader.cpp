@@ -169,7 +169,8 @@ void CsvReader::find_header(const std::vector<std::string>& known) {
     throw InputError(fmt::format(
         "{}: no header row found; the file starts with \"{}\". Add a row that names the columns, "
         "such as {}",
-        name_, excerpt(top), fmt::join(known.begin(), known.begin() + 4, ",")));
+        name_, excerpt(top),
+        fmt::join(known.begin(), known.begin() + std::min<std::size_t>(known.size(), 5), ",")));
   }
 }
 

@@ -5,29 +5,12 @@
 #include <algorithm>
 #include <cmath>
 
+#include "host/io/text_table.hpp"
+
 namespace scatterloc {
 namespace {
 
 using Row = std::vector<std::string>;
-
-/// The first `text_columns` stand to the left, and numbers to the right.
-std::string aligned(const std::vector<Row>& rows, std::size_t text_columns) {
-  std::vector<std::size_t> widths(rows.front().size());
-  for (const Row& row : rows) {
-    for (std::size_t k = 0; k < widths.size(); ++k) {
-      widths[k] = std::max(widths[k], row[k].size());
-    }
-  }
-  std::string text;
-  for (const Row& row : rows) {
-    for (std::size_t k = 0; k < widths.size(); ++k) {
-      text += k < text_columns ? fmt::format("{:<{}}  ", row[k], widths[k])
-                               : fmt::format("{:>{}}  ", row[k], widths[k]);
-    }
-    text.erase(text.find_last_not_of(' ') + 1).push_back('\n');
-  }
-  return text;
-}
 
 std::string printable(std::string text) {
   std::ranges::replace_if(
@@ -79,8 +62,8 @@ void LinkTally::add(const LinkRecord& record, const Fix& fix) {
 }
 
 std::string LinkTally::score() const {
-  std::vector<Row> rows{{"against the truth", "links", "ok", "within 0.1 m", "within 1 m",
-                         "ok, over 1 m", "median of ok, m"}};
+  TextTable rows{{"against the truth", "links", "ok", "within 0.1 m", "within 1 m", "ok, over 1 m",
+                  "median of ok, m"}};
   using Group = std::pair<const char*, std::optional<bool>>;
   for (const auto& [name, los] :
        {Group{"all", {}}, {"with a direct path", true}, {"without", false}}) {
@@ -94,11 +77,11 @@ std::string LinkTally::score() const {
       rows.push_back(score_row(name, errors_m));
     }
   }
-  return aligned(rows, 1);
+  return format_table(rows, 1);
 }
 
 std::string LinkTally::text() const {
-  std::vector<Row> rows{{"link", "status", "x", "y", "z", "sigma_m", "paths_used"}};
+  TextTable rows{{"link", "status", "x", "y", "z", "sigma_m", "paths_used"}};
   if (unknowns_.clock) {
     rows.front().emplace_back("clock_offset_ns");
   }
@@ -106,7 +89,7 @@ std::string LinkTally::text() const {
     rows.front().emplace_back("heading_deg");
   }
   rows.insert(rows.end(), rows_.begin(), rows_.end());
-  std::string text = aligned(rows, 2);
+  std::string text = format_table(rows, 2);
   if (count_ > rows_.size()) {
     text += fmt::format("... and {} more\n", count_ - rows_.size());
   }

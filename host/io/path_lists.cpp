@@ -47,8 +47,8 @@ Spellings zenith_spellings(const std::string& end) {
 }
 
 std::vector<std::string> path_column_names() {
-  std::vector<std::string> names{"delay_s",    "aod_az_deg", "aod_zen_deg",
-                                 "aoa_az_deg", "link",       "power_db"};
+  std::vector<std::string> names{"delay_s",     "aod_az_deg", "aod_zen_deg", "aoa_az_deg",
+                                 "aoa_zen_deg", "link",       "power_db"};
   for (const Spellings& spellings :
        {delay_spellings(), angle_spellings("aod_az"), zenith_spellings("aod"),
         angle_spellings("aoa_az"), zenith_spellings("aoa"), angle_spellings("phase")}) {

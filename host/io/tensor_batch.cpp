@@ -84,6 +84,7 @@ void TensorBatch::load_slab(std::int64_t first) {
 
 void TensorBatch::fail_at(std::int64_t index, std::int64_t place_in_slab) const {
   std::vector<std::int64_t> indices;
+  indices.reserve(slab_.shape.size());
   for (std::size_t axis = 0; axis < slab_.shape.size(); ++axis) {
     indices.push_back(axis == trial_axis_ ? index
                                           : place_in_slab / slab_.stride(axis) % slab_.shape[axis]);

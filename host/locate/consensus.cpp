@@ -47,7 +47,7 @@ std::vector<double> concentrated(std::vector<double> weights, const std::vector<
   return weights;
 }
 
-bool is_loose(const Candidate& candidate) {
+bool is_loose(const PoseCandidate& candidate) {
   return std::sqrt(candidate.variance_m2) > loosest_sigma * candidate.reach_m;
 }
 
@@ -60,7 +60,7 @@ struct Agreement {
 
 Agreement agreement_with(const WeightedCandidate& centre,
                          std::span<const WeightedCandidate> candidates) {
-  const Candidate& own = centre.candidate;
+  const PoseCandidate& own = centre.candidate;
   Agreement agreement{&centre};
   for (const auto& [other, noise, probability] : candidates) {
     const double distance_m2 =
@@ -131,13 +131,14 @@ FixStatus verdict(const RankedPaths& ranked, const Agreement& best,
   // On its own, a direct path cannot be told from two bounces between parallel walls. It is
   // believed when it is the shortest of enough paths.
   constexpr std::size_t vouching_paths = 4;
-  const Candidate& candidate = best.centre->candidate;
+  const PoseCandidate& candidate = best.centre->candidate;
   const bool has_direct = candidate.hypothesis.direct.has_value();
   const int required = required_support(ranked.freedom, has_direct);
   if (std::ssize(ranked.paths) < required) {
     return FixStatus::too_few_paths;
   }
-  if (candidate.support < required && !(has_direct && ranked.paths.size() >= vouching_paths)) {
+  const bool is_vouched_for = has_direct && ranked.paths.size() >= vouching_paths;
+  if (candidate.support < required && !is_vouched_for) {
     return is_loose(candidate) ? FixStatus::degenerate : FixStatus::too_few_paths;
   }
   double explained = 0;
@@ -193,9 +194,9 @@ Fix locate_by_consensus(const Vector3& tx, std::span<const Ray> rays,
     return fix;
   }
   const Agreement best = best_agreement(candidates);
-  const Candidate& searched = best.centre->candidate;
+  const PoseCandidate& searched = best.centre->candidate;
   const PathMixture mixture(all, best.centre->noise);
-  const Candidate fitted = mixture.fit(searched.hypothesis).value_or(searched);
+  const PoseCandidate fitted = mixture.fit(searched.hypothesis).value_or(searched);
 
   fix.status = verdict(all, best, candidates);
   fix.position = tx + fitted.hypothesis.pose.offset;

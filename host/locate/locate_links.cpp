@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "host/locate/line_intersection.hpp"
 #include "kernels/common/errors.hpp"
@@ -36,7 +37,7 @@ Fix locate_by_least_squares(const MeasuredLink& link, Unknowns unknowns) {
 
 void check_sigma(std::string_view option, std::optional<double> value, double most,
                  std::string_view unit) {
-  if (value && !(*value >= 0 && *value <= most)) {
+  if (value && (std::isnan(*value) || *value < 0 || *value > most)) {
     throw InputError(
         fmt::format("{}: {:g} is not a standard deviation from 0 to {:g} {}; leave it "
                     "out to have it estimated",

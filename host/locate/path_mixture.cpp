@@ -189,7 +189,7 @@ double PathMixture::reach_m(const Pose& pose) const {
   return std::max({ranked_.shortest_m - pose.clock_m, pose.offset.norm(), 1e-6});
 }
 
-std::optional<Candidate> PathMixture::fit(Hypothesis hypothesis) const {
+std::optional<PoseCandidate> PathMixture::fit(Hypothesis hypothesis) const {
   constexpr int most_iterations = 12;
   constexpr double settled_chi2 = 0.02;
   PoseEquations equations;
@@ -203,7 +203,7 @@ std::optional<Candidate> PathMixture::fit(Hypothesis hypothesis) const {
       break;
     }
   }
-  const Candidate candidate = weigh(hypothesis, equations.information);
+  const PoseCandidate candidate = weigh(hypothesis, equations.information);
   const bool is_sound = candidate.support > 0 && std::isfinite(candidate.variance_m2) &&
                         std::isfinite(candidate.sharp[0] + candidate.wary[0]);
   return is_sound ? std::optional(candidate) : std::nullopt;
@@ -231,7 +231,7 @@ double PathMixture::wary_ratio(const Match& found, bool caps_height) const {
 }
 
 /// Adds the evidence of every path but the direct one, and counts the support.
-void PathMixture::weigh_bounces(Candidate& candidate) const {
+void PathMixture::weigh_bounces(PoseCandidate& candidate) const {
   const auto& [pose, direct] = candidate.hypothesis;
   const double distance_m2 = direct ? square(noise_.range_m) : candidate.variance_m2;
   const double shortest_allowed_m =
@@ -269,8 +269,9 @@ void PathMixture::weigh_bounces(Candidate& candidate) const {
   candidate.support = support.size();
 }
 
-Candidate PathMixture::weigh(const Hypothesis& hypothesis, const PoseMatrix& information) const {
-  Candidate candidate{.hypothesis = hypothesis, .reach_m = reach_m(hypothesis.pose)};
+PoseCandidate PathMixture::weigh(const Hypothesis& hypothesis,
+                                 const PoseMatrix& information) const {
+  PoseCandidate candidate{.hypothesis = hypothesis, .reach_m = reach_m(hypothesis.pose)};
   const PoseSolver solver(information, ranked_.freedom, candidate.reach_m);
   const PoseSolver blurred(information / square(blur_), ranked_.freedom, candidate.reach_m);
   candidate.variance_m2 = solver.position_covariance().trace();

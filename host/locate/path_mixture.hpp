@@ -16,7 +16,7 @@ inline constexpr std::array<double, 3> scene_odds{0.25, 1.5, 20};
 using LogEvidence = std::array<double, scene_odds.size()>;
 
 /// A hypothesis fitted at one noise level.
-struct Candidate {
+struct PoseCandidate {
   Hypothesis hypothesis;
   double variance_m2 = 0;  // of the position, summed over the axes
   double reach_m = 0;      // the shortest path, corrected for the clock
@@ -39,7 +39,7 @@ class PathMixture {
   double quick_score(const Hypothesis& seed, std::span<const BounceMiss> misses) const;
 
   /// The nearest maximum of the likelihood, with its evidence by Laplace's approximation.
-  std::optional<Candidate> fit(Hypothesis hypothesis) const;
+  std::optional<PoseCandidate> fit(Hypothesis hypothesis) const;
 
   /// The evidence that the receiver is elsewhere, and too few paths bounced once to show where.
   const LogEvidence& unexplained_evidence() const { return unexplained_; }
@@ -64,8 +64,8 @@ class PathMixture {
   double reach_m(const Pose& pose) const;
   double log_prior_volume(const PoseSolver& solver, const Pose& pose) const;
   double wary_ratio(const Match& found, bool caps_height) const;
-  void weigh_bounces(Candidate& candidate) const;
-  Candidate weigh(const Hypothesis& hypothesis, const PoseMatrix& information) const;
+  void weigh_bounces(PoseCandidate& candidate) const;
+  PoseCandidate weigh(const Hypothesis& hypothesis, const PoseMatrix& information) const;
 
   const RankedPaths& ranked_;
   PathNoise noise_;

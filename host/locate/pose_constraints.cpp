@@ -10,15 +10,14 @@ namespace {
 constexpr int clock_coordinate = 3;
 constexpr int heading_coordinate = 4;
 
-/// The derivative of a direction by its azimuth.
-Vector3 turned(const Vector3& v) {
+Vector3 azimuth_derivative(const Vector3& v) {
   return {-v.y(), v.x(), 0};
 }
 
 /// A level unit vector at right angles to `v`.
 Vector3 sideways(const Vector3& v) {
   const double length = v.head<2>().norm();
-  return length > 1e-12 ? Vector3(turned(v) / length) : Vector3::UnitX();
+  return length > 1e-12 ? Vector3(azimuth_derivative(v) / length) : Vector3::UnitX();
 }
 
 PoseVector pose_vector(const Vector3& offset, double clock, double heading) {
@@ -63,7 +62,7 @@ PoseVector BounceMiss::gradient(int axis) const {
   const Vector3 direction = axes_.col(axis);
   const Vector3 shortened = back_m_ > 0 ? Vector3(-arrival_) : departure_;
   return pose_vector(direction, direction.dot(shortened),
-                     back_m_ * direction.dot(turned(arrival_)));
+                     back_m_ * direction.dot(azimuth_derivative(arrival_)));
 }
 
 Vector3 BounceMiss::scatter_point() const {
@@ -78,7 +77,7 @@ std::array<Constraint, 5> direct_constraints(const Ray& corrected_ray, const Vec
   const Vector3 forward = (corrected_ray.departure - corrected_ray.arrival).normalized();
   const Vector3 side = sideways(forward);
   const Vector3 up = forward.cross(side);
-  const Vector3 turn = turned(corrected_ray.arrival);
+  const Vector3 turn = azimuth_derivative(corrected_ray.arrival);
   const Vector3 kink = corrected_ray.departure + corrected_ray.arrival;
   const double angle_variance = square(noise.angle_rad);
   const auto lateral = [&](const Vector3& axis) {

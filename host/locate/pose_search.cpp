@@ -45,6 +45,7 @@ class Shortlist {
 
   std::vector<Hypothesis> seeds() const {
     std::vector<Hypothesis> seeds;
+    seeds.reserve(entries_.size());
     for (const auto& entry : entries_) {
       seeds.push_back(entry.second);
     }
@@ -90,7 +91,7 @@ std::vector<Shortlist> shortlist_seeds(const RankedPaths& ranked, const NoiseGri
 
 /// All that is known at one noise level.
 struct Level {
-  std::vector<Candidate> candidates;
+  std::vector<PoseCandidate> candidates;
   LogEvidence unexplained{};
   LogEvidence posterior{};  // of its conditions, not normalised
   bool is_expanded = false;
@@ -118,7 +119,7 @@ class Search {
     level.unexplained = mixture.unexplained_evidence();
     for (std::size_t kind = 0; kind < scene_odds.size(); ++kind) {
       double evidence = level.unexplained[kind];
-      for (const Candidate& candidate : level.candidates) {
+      for (const PoseCandidate& candidate : level.candidates) {
         evidence = log_sum(evidence, candidate.sharp[kind]);
       }
       level.posterior[kind] =
@@ -132,7 +133,8 @@ class Search {
       Level& level = levels_[*index];
       level.is_expanded = true;
       std::vector<Hypothesis> seeds;
-      for (const Candidate& candidate : level.candidates) {
+      seeds.reserve(level.candidates.size());
+      for (const PoseCandidate& candidate : level.candidates) {
         seeds.push_back(candidate.hypothesis);
       }
       for (const int neighbour : grid_.neighbours(*index)) {
@@ -156,14 +158,14 @@ class Search {
     }
     for (const auto& [index, level] : levels_) {
       const std::size_t first = result.candidates.size();
-      for (const Candidate& candidate : level.candidates) {
+      for (const PoseCandidate& candidate : level.candidates) {
         result.candidates.push_back({candidate, grid_.noise(index)});
       }
       for (std::size_t kind = 0; kind < scene_odds.size(); ++kind) {
         const double weight = std::exp(level.posterior[kind] - best) / total;
         result.condition_posterior[condition_index(index, kind)] = weight;
         double evidence = level.unexplained[kind];
-        for (const Candidate& candidate : level.candidates) {
+        for (const PoseCandidate& candidate : level.candidates) {
           evidence = log_sum(evidence, candidate.wary[kind]);
         }
         for (WeightedCandidate& weighted : std::span(result.candidates).subspan(first)) {
@@ -175,19 +177,19 @@ class Search {
   }
 
  private:
-  static bool holds(std::span<const Candidate> candidates, const Hypothesis& hypothesis) {
-    return std::ranges::any_of(candidates, [&](const Candidate& held) {
+  static bool holds(std::span<const PoseCandidate> candidates, const Hypothesis& hypothesis) {
+    return std::ranges::any_of(candidates, [&](const PoseCandidate& held) {
       return coincide(held.hypothesis, hypothesis,
                       std::min(std::sqrt(held.variance_m2) / 2, 0.05 * held.reach_m));
     });
   }
 
   /// Drops repeats, which would count twice, and candidates too weak to matter.
-  static void prune(std::vector<Candidate>& candidates) {
-    const auto strength = [](const Candidate& candidate) { return candidate.wary[1]; };
+  static void prune(std::vector<PoseCandidate>& candidates) {
+    const auto strength = [](const PoseCandidate& candidate) { return candidate.wary[1]; };
     std::ranges::stable_sort(candidates, std::greater{}, strength);
-    std::vector<Candidate> kept;
-    for (const Candidate& candidate : candidates) {
+    std::vector<PoseCandidate> kept;
+    for (const PoseCandidate& candidate : candidates) {
       const bool matters = kept.empty() || candidate.sharp[1] > kept.front().sharp[1] ||
                            strength(candidate) > strength(kept.front()) - negligible_log_ratio;
       if (matters && kept.size() < shortlist_size && !holds(kept, candidate.hypothesis)) {

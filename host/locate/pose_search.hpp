@@ -12,7 +12,7 @@ inline std::size_t condition_index(int level, std::size_t kind) {
 }
 
 struct WeightedCandidate {
-  Candidate candidate;
+  PoseCandidate candidate;
   PathNoise noise;
   double probability = 0;
 };
