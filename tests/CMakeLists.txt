@@ -35,6 +35,9 @@ scatterloc_add_tests(host/sweep scatterloc_io)
 add_dependencies(sweep_tests scatterloc)
 target_compile_definitions(sweep_tests PRIVATE "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
 
+scatterloc_add_tests(host/io scatterloc_io)
+add_dependencies(io_tests scatterloc)
+
 add_subdirectory(kernels/cuda)
 
 scatterloc_add_tests(host/report scatterloc_report)
