@@ -307,7 +307,7 @@ TEST_F(TensorFiles, OtherProgramsFilesDecodeToTheirListedValues) {
     EXPECT_EQ(fmt::to_string(fmt::join(info.shape, "x")), csv.cell(csv.require({"shape"})));
     EXPECT_LT(std::abs(std::accumulate(values.begin(), values.end(), std::complex<double>()) -
                        listed("sum")),
-              1e-9);
+              1e-6);  // a float array was summed in float
     EXPECT_LT(std::abs(values[info.column_major ? 1 : info.stride(0)] - listed("second")), 1e-9);
   }
   EXPECT_GT(arrays, 30);
