@@ -35,12 +35,12 @@ std::vector<Ray> rays_of(const FrequencyMap& map, const Decomposition& decomposi
       rays.push_back(map.ray(term.frequencies, term.gain));
     }
   }
-  std::ranges::stable_sort(rays, {}, &Ray::length_m);
   return rays;
 }
 
 ClusteredPaths cluster_paths(const LinkSetup& link, const FrequencyMap& map, std::vector<Ray> rays,
                              const ClusterOptions& options) {
+  std::ranges::stable_sort(rays, {}, &Ray::length_m);
   ClusteredPaths paths{std::move(rays)};
   if (link.resolves_rays()) {
     const double heading_rad =
@@ -137,18 +137,16 @@ SurfaceEstimate describe_cluster(const Fix& fix, int label) {
 
 void add_map(const LinkSetup& link, const ClusteredPaths& paths, double tensor_scale, Fix& fix) {
   map_paths(link.tx_position, paths.rays, fix);
+  // Roles and clusters need all five coordinates of a path.
+  const bool resolved = link.resolves_rays();
   for (std::size_t i = 0; i < fix.paths.size(); ++i) {
-    fix.paths[i].ray.gain *= tensor_scale;
-    fix.paths[i].surface = paths.labels[i];
+    MappedPath& path = fix.paths[i];
+    path.ray.gain *= tensor_scale;
+    path.surface = paths.labels[i];
+    path = resolved ? path : MappedPath{path.ray};
   }
-  // A cluster's mean and spread need all five coordinates of its paths.
-  for (int label = 0; label < paths.cluster_count && link.resolves_rays(); ++label) {
+  for (int label = 0; resolved && label < paths.cluster_count; ++label) {
     fix.surfaces.push_back(describe_cluster(fix, label));
-  }
-  if (!link.resolves_rays()) {
-    for (MappedPath& path : fix.paths) {
-      path = {path.ray};
-    }
   }
 }
 
@@ -174,6 +172,11 @@ std::vector<Fix> locate_by_esprit(const LinkSetup& link, const Decomposition& de
     add_map(link, paths, tensor_scale, fix);
   }
   return fixes;
+}
+
+void map_and_cluster(const LinkSetup& link, std::vector<Ray> rays, const ClusterOptions& options,
+                     Fix& fix) {
+  add_map(link, cluster_paths(link, FrequencyMap(link), std::move(rays), options), 1, fix);
 }
 
 }  // namespace scatterloc

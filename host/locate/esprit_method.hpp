@@ -29,4 +29,8 @@ std::vector<Fix> locate_by_esprit(const LinkSetup& link, const Decomposition& de
                                   double tensor_scale, const EspritOptions& options,
                                   std::span<const Selection> selections);
 
+/// The method's clustering and mapping alone, for paths and a position found some other way.
+void map_and_cluster(const LinkSetup& link, std::vector<Ray> rays, const ClusterOptions& options,
+                     Fix& fix);
+
 }  // namespace scatterloc
