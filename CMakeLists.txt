@@ -28,8 +28,8 @@ if(SCATTERLOC_BENCHMARKS)
   add_subdirectory(bench)
 endif()
 
-# What a user needs to run a command.
-add_custom_target(program DEPENDS scatterloc)
+# What a user runs or installs.
+add_custom_target(program DEPENDS scatterloc scatterloc_library)
 if(TARGET scatterloc_cuda_module)
   add_dependencies(program scatterloc_cuda_module)
 endif()
