@@ -10,6 +10,7 @@
 #include "host/io/stop_on_signal.hpp"
 #include "host/io/summary_table.hpp"
 #include "host/io/sweep_folder.hpp"
+#include "host/io/tensor_writer.hpp"
 #include "host/report/sweep_report.hpp"
 #include "kernels/common/errors.hpp"
 

@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "host/io/tensor_writer.hpp"
 #include "kernels/common/errors.hpp"
 
 namespace scatterloc::api {
@@ -81,14 +82,6 @@ ExternalEstimator to_external(const Estimator& estimator) {
             }
             return estimate;
           }};
-}
-
-void append_physical(const ChannelTensor& tensor, std::vector<std::complex<float>>& values) {
-  const std::size_t start = values.size();
-  values.resize(start + tensor.values.size());
-  for (std::size_t i = 0; i < tensor.values.size(); ++i) {
-    values[start + i] = std::complex<float>(std::complex<double>(tensor.values[i]) * tensor.scale);
-  }
 }
 
 }  // namespace scatterloc::api

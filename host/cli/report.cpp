@@ -11,7 +11,7 @@
 namespace scatterloc::cli {
 namespace {
 
-void run(const Arguments& arguments) {
+void run_report(const Arguments& arguments) {
   const std::filesystem::path path = *arguments.text("DIR");
   const Config config = stored_config(path);
   const OutputFolder folder(path);
@@ -47,7 +47,7 @@ Command report_command() {
 Example:
   scatterloc report results)",
           .options = with_common({{"DIR", "", "The run's --out folder", true}}, {"--quiet"}),
-          .run = run};
+          .run = run_report};
 }
 
 }  // namespace scatterloc::cli

@@ -8,7 +8,7 @@
 namespace scatterloc::cli {
 namespace {
 
-void run(const Arguments& arguments) {
+void run_reproduce(const Arguments& arguments) {
   SweepSession session(arguments);
   if (session.serve_as_worker()) {
     return;
@@ -45,7 +45,7 @@ Examples:
   scatterloc reproduce --trials 5 --out results-preview)",
           .options = with_common({}, {"--out", "--trials", "--seed", "--threads", "--backend",
                                       "--device", "--isa", "--overwrite", "--quiet"}),
-          .run = run};
+          .run = run_reproduce};
 }
 
 }  // namespace scatterloc::cli

@@ -40,12 +40,6 @@ class PartialFile {
   std::filesystem::path file_, partial_;
 };
 
-void append_physical_values(const ChannelTensor& tensor, std::vector<Complex>& values) {
-  for (const Complex value : tensor.values) {
-    values.emplace_back(std::complex<double>(value) * tensor.scale);
-  }
-}
-
 class NpyWriter final : public TensorWriter {
  public:
   NpyWriter(std::filesystem::path file, const TensorShape& shape)
@@ -55,7 +49,7 @@ class NpyWriter final : public TensorWriter {
 
   void append(const ChannelTensor& tensor) override {
     values_.clear();
-    append_physical_values(tensor, values_);
+    append_physical(tensor, values_);
     stream_.write(reinterpret_cast<const char*>(values_.data()), values_.size() * sizeof(Complex));
     check();
     ++count_;
@@ -106,7 +100,7 @@ class MatWriter final : public TensorWriter {
     if (!pending_.empty() && pending_.size() + tensor.values.size() > buffer_entries_) {
       write_pending(MAT_FT_MAT73);
     }
-    append_physical_values(tensor, pending_);
+    append_physical(tensor, pending_);
   }
 
   void finish() override {
@@ -173,6 +167,12 @@ class MatWriter final : public TensorWriter {
 };
 
 }  // namespace
+
+void append_physical(const ChannelTensor& tensor, std::vector<Complex>& values) {
+  for (const Complex value : tensor.values) {
+    values.emplace_back(std::complex<double>(value) * tensor.scale);
+  }
+}
 
 std::unique_ptr<TensorWriter> make_npy_writer(const std::filesystem::path& file,
                                               const TensorShape& shape) {

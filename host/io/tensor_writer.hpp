@@ -31,4 +31,7 @@ std::unique_ptr<TensorWriter> make_mat_writer(const std::filesystem::path& file,
                                               const TensorShape& shape,
                                               std::size_t buffer_bytes = std::size_t{128} << 20);
 
+/// Appends the channel at its physical scale.
+void append_physical(const ChannelTensor& tensor, std::vector<Complex>& values);
+
 }  // namespace scatterloc

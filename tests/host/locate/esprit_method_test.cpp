@@ -15,8 +15,8 @@
 namespace scatterloc {
 namespace {
 
-const Vector3 tx = LinkSetup{}.tx_position;
-const Vector3 rx(0, 0, 2);
+const Vector3 paper_tx = LinkSetup{}.tx_position;
+const Vector3 paper_rx(0, 0, 2);
 
 /// Three points on the facade, then two on the ground.
 const std::vector<Vector3> points{{10, 10, 5}, {13, 10, 8}, {6, 10, 1}, {5, 0, 0}, {8, -5, 0}};
@@ -24,18 +24,18 @@ const std::vector<Vector3> points{{10, 10, 5}, {13, 10, 8}, {6, 10, 1}, {5, 0, 0
 std::vector<Ray> planted_rays(std::size_t count, bool direct) {
   std::vector<Ray> rays;
   for (std::size_t i = points.size() - count; i < points.size(); ++i) {
-    rays.push_back(ray_through(tx, points[i], rx));
+    rays.push_back(ray_through(paper_tx, points[i], paper_rx));
     rays.back().gain = std::polar(1e-6 * (1 + 0.3 * i), 2.0 * i);
   }
   if (direct) {
-    rays.push_back(ray_through(tx, (tx + rx) / 2, rx));
+    rays.push_back(ray_through(paper_tx, (paper_tx + paper_rx) / 2, paper_rx));
     rays.back().gain = 5e-6;
   }
   return rays;
 }
 
-Fix locate(const LinkSetup& link, const std::vector<Ray>& rays, Selection selection,
-           const EspritOptions& options = {.clustering = {.count = 2}}) {
+Fix locate_planted(const LinkSetup& link, const std::vector<Ray>& rays, Selection selection,
+                   const EspritOptions& options = {.clustering = {.count = 2}}) {
   const auto tensor =
       testing::planted_tensor(link.shape(), testing::paths_of(link, rays), HUGE_VAL);
   const Decomposition factors =
@@ -50,9 +50,9 @@ TEST(EspritMethod, NoiselessPathsGiveThePositionWithin5Millimetres) {
   for (const LinkSetup& link : {LinkSetup{}, turned}) {
     for (const bool direct : {false, true}) {
       for (std::size_t count = direct ? 0 : 2; count <= points.size(); ++count) {
-        const Fix fix = locate(link, planted_rays(count, direct), Selection::all);
+        const Fix fix = locate_planted(link, planted_rays(count, direct), Selection::all);
         ASSERT_TRUE(fix.ok());
-        EXPECT_LT((fix.position - rx).norm(), 0.005) << count << " paths, direct " << direct;
+        EXPECT_LT((fix.position - paper_rx).norm(), 0.005) << count << " paths, direct " << direct;
         EXPECT_EQ(fix.paths.size(), count + (direct ? 1 : 0));
       }
     }
@@ -67,16 +67,17 @@ TEST(EspritMethod, EachSelectionUsesItsOwnPaths) {
                                                     {Selection::los, 1}};
   for (const Weighting weighting : {Weighting::equal, Weighting::power}) {
     for (const auto& [selection, count] : uses) {
-      const Fix fix = locate({}, planted_rays(5, true), selection, {{.count = 2}, weighting});
+      const Fix fix =
+          locate_planted({}, planted_rays(5, true), selection, {{.count = 2}, weighting});
       EXPECT_EQ(fix.paths_used, count);
       // A cluster's mean is no real path, so it alone misses.
-      EXPECT_EQ((fix.position - rx).norm() < 0.005, selection != Selection::mean);
+      EXPECT_EQ((fix.position - paper_rx).norm() < 0.005, selection != Selection::mean);
     }
   }
 }
 
 TEST(EspritMethod, MapsEachClusterAndKeepsTheDirectPathApart) {
-  const Fix fix = locate({}, planted_rays(5, true), Selection::all);
+  const Fix fix = locate_planted({}, planted_rays(5, true), Selection::all);
   EXPECT_EQ(fix.paths[0].role, PathRole::direct);
   EXPECT_EQ(fix.paths[0].surface, -1);
   EXPECT_NEAR(abs(fix.paths[0].ray.gain), 5e-6, 1e-8);
@@ -88,12 +89,14 @@ TEST(EspritMethod, MapsEachClusterAndKeepsTheDirectPathApart) {
 }
 
 TEST(EspritMethod, DegenerateTrialsGetAStatus) {
-  EXPECT_EQ(locate({}, {}, Selection::all).status, FixStatus::no_signal);
-  EXPECT_EQ(locate({}, planted_rays(1, false), Selection::all).status, FixStatus::too_few_paths);
-  EXPECT_EQ(locate({}, planted_rays(3, false), Selection::los).status, FixStatus::no_direct_path);
+  EXPECT_EQ(locate_planted({}, {}, Selection::all).status, FixStatus::no_signal);
+  EXPECT_EQ(locate_planted({}, planted_rays(1, false), Selection::all).status,
+            FixStatus::too_few_paths);
+  EXPECT_EQ(locate_planted({}, planted_rays(3, false), Selection::los).status,
+            FixStatus::no_direct_path);
   LinkSetup line;
   line.rx.elements = {8, 1};
-  const Fix fix = locate(line, planted_rays(3, false), Selection::all);
+  const Fix fix = locate_planted(line, planted_rays(3, false), Selection::all);
   EXPECT_EQ(fix.status, FixStatus::line_array);
   EXPECT_EQ(fix.paths.size(), 3U);
 }
@@ -126,8 +129,8 @@ TEST(LineIntersection, SolvesForClockAndHeading) {
       for (Ray& ray : rays) {
         ray = corrected(ray, -clock_m, -heading_rad);
       }
-      const Fix fix = intersect_lines(tx, rays, unknowns);
-      EXPECT_LT((fix.position - rx).norm(), 1e-4);
+      const Fix fix = intersect_lines(paper_tx, rays, unknowns);
+      EXPECT_LT((fix.position - paper_rx).norm(), 1e-4);
       EXPECT_NEAR(fix.clock_offset_m, clock_m, 1e-4);
       EXPECT_NEAR(fix.heading_rad, heading_rad, 1e-5);
     }
@@ -137,9 +140,11 @@ TEST(LineIntersection, SolvesForClockAndHeading) {
 TEST(LineIntersection, WeightsDecideAndParallelLinesDoNot) {
   std::vector<Ray> rays = planted_rays(3, false);
   rays[0].length_m += 3;
-  EXPECT_GT((intersect_lines(tx, rays).position - rx).norm(), 0.5);
-  EXPECT_LT((intersect_lines(tx, rays, {}, std::array{1e-6, 1.0, 1.0}).position - rx).norm(), 1e-3);
-  EXPECT_EQ(intersect_lines(tx, std::array{rays[1], rays[1]}).status, FixStatus::degenerate);
+  EXPECT_GT((intersect_lines(paper_tx, rays).position - paper_rx).norm(), 0.5);
+  EXPECT_LT(
+      (intersect_lines(paper_tx, rays, {}, std::array{1e-6, 1.0, 1.0}).position - paper_rx).norm(),
+      1e-3);
+  EXPECT_EQ(intersect_lines(paper_tx, std::array{rays[1], rays[1]}).status, FixStatus::degenerate);
 }
 
 TEST(ClusterStatistics, AzimuthsWrap) {
