@@ -42,8 +42,12 @@ std::vector<LinkRecord> read_transmitters(const Arguments& arguments) {
   if (arguments.has("--links") == arguments.has("--tx")) {
     throw InputError("give the transmitter's position with either --tx X,Y,Z or --links LINKS.csv");
   }
-  return arguments.has("--tx") ? std::vector{LinkRecord{.tx = parse_tx(*arguments.text("--tx"))}}
-                               : read_links(*arguments.text("--links"));
+  if (arguments.has("--links")) {
+    return read_links(*arguments.text("--links"));
+  }
+  std::vector<LinkRecord> links(1);
+  links[0].tx = parse_tx(*arguments.text("--tx"));
+  return links;
 }
 
 std::string locate_settings(const Arguments& arguments) {

@@ -13,13 +13,7 @@
 #include "host/report/page.hpp"
 
 namespace scatterloc {
-namespace {
-
-using namespace report;
-
-constexpr std::size_t listed_links = 200;
-constexpr std::size_t listed_worst = 10;
-constexpr std::size_t listed_surfaces = 200;
+namespace report {
 
 /// A uniform sample of a stream (reservoir sampling), the same for the same stream.
 template <typename T>
@@ -54,6 +48,16 @@ struct LinkRow {
   int paths_used;
   std::size_t paths;
 };
+
+}  // namespace report
+
+namespace {
+
+using namespace report;
+
+constexpr std::size_t listed_links = 200;
+constexpr std::size_t listed_worst = 10;
+constexpr std::size_t listed_surfaces = 200;
 
 Table link_table(std::string caption, const std::vector<LinkRow>& links, bool with_errors) {
   Table table{std::move(caption),

@@ -1,13 +1,12 @@
 #pragma once
 
-#include <limits>
 #include <span>
 #include <string>
 #include <vector>
 
-namespace scatterloc::report {
+#include "host/sweep/trial_record.hpp"
 
-inline constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
+namespace scatterloc::report {
 
 /// A point that an axis cannot show (not finite, or not positive on a log scale) is left out, and
 /// breaks the line through it.

@@ -19,12 +19,13 @@ const Vector3 paper_tx = LinkSetup{}.tx_position;
 const Vector3 paper_rx(0, 0, 2);
 
 /// Three points on the facade, then two on the ground.
-const std::vector<Vector3> points{{10, 10, 5}, {13, 10, 8}, {6, 10, 1}, {5, 0, 0}, {8, -5, 0}};
+const std::vector<Vector3> bounce_points{
+    {10, 10, 5}, {13, 10, 8}, {6, 10, 1}, {5, 0, 0}, {8, -5, 0}};
 
 std::vector<Ray> planted_rays(std::size_t count, bool direct) {
   std::vector<Ray> rays;
-  for (std::size_t i = points.size() - count; i < points.size(); ++i) {
-    rays.push_back(ray_through(paper_tx, points[i], paper_rx));
+  for (std::size_t i = bounce_points.size() - count; i < bounce_points.size(); ++i) {
+    rays.push_back(ray_through(paper_tx, bounce_points[i], paper_rx));
     rays.back().gain = std::polar(1e-6 * (1 + 0.3 * i), 2.0 * i);
   }
   if (direct) {
@@ -49,7 +50,7 @@ TEST(EspritMethod, NoiselessPathsGiveThePositionWithin5Millimetres) {
   turned.rx = {{6, 7}, {15, -5, -30}};
   for (const LinkSetup& link : {LinkSetup{}, turned}) {
     for (const bool direct : {false, true}) {
-      for (std::size_t count = direct ? 0 : 2; count <= points.size(); ++count) {
+      for (std::size_t count = direct ? 0 : 2; count <= bounce_points.size(); ++count) {
         const Fix fix = locate_planted(link, planted_rays(count, direct), Selection::all);
         ASSERT_TRUE(fix.ok());
         EXPECT_LT((fix.position - paper_rx).norm(), 0.005) << count << " paths, direct " << direct;

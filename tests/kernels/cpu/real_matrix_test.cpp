@@ -40,7 +40,7 @@ void check_products() {
   for (int columns = 1; columns <= 83; ++columns) {
     const int rows = 1 + columns * 5 % 21;
     const int depth = columns * 3 % 11;
-    const double tolerance = 30 * std::numeric_limits<T>::epsilon();
+    const double allowed_error = 30 * std::numeric_limits<T>::epsilon();
     const auto a = random_matrix<T>(depth, rows, generator);
     const auto b = random_matrix<T>(depth, columns, generator);
     const auto before = random_matrix<T>(rows, columns + 1, generator);
@@ -51,7 +51,8 @@ void check_products() {
         for (int j = 0; j < columns; ++j) {
           const double product = entry_of(a.all().transposed(), b.all(), i, j);
           const double kept = update == Update::assign ? 0 : before(i, j);
-          ASSERT_NEAR(c(i, j), kept + (update == Update::subtract ? -product : product), tolerance);
+          ASSERT_NEAR(c(i, j), kept + (update == Update::subtract ? -product : product),
+                      allowed_error);
         }
         ASSERT_EQ(c(i, columns), before(i, columns)) << "wrote past column " << columns;
       }
@@ -60,7 +61,7 @@ void check_products() {
     std::vector<T> dots(columns);
     column_dots(other.all(), b.all(), dots.data());
     for (int j = 0; j < columns; ++j) {
-      ASSERT_NEAR(dots[j], entry_of(other.all().transposed(), b.all(), j, j), tolerance);
+      ASSERT_NEAR(dots[j], entry_of(other.all().transposed(), b.all(), j, j), allowed_error);
     }
   }
 }
