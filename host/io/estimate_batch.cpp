@@ -42,9 +42,7 @@ void choose_one_estimator(Config& config, bool method_given, bool selection_give
 
 void estimate_batch(TensorBatch& batch, const Config& config, Backend* backend,
                     const LinkRun& run) {
-  for (std::int64_t index = 0; index < batch.size() && !run.is_stopped(); ++index) {
-    batch.read(index);
-  }
+  batch.check([&] { return run.is_stopped(); });
   const LinkSetup& link = config.scene.link;
   run_in_rounds(batch.size(), round_size(config, backend), run, [&](Round& round) {
     std::vector<ChannelTensor> tensors;

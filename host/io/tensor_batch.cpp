@@ -112,12 +112,22 @@ ChannelTensor TensorBatch::read(std::int64_t index) {
     }
     *next++ = value;
   });
-  if (std::ranges::all_of(tensor_values_, [](const auto& value) { return value == 0.0; })) {
-    throw InputError(
-        fmt::format("{}: tensor {}, counting from 0, is blank: every entry is zero; remove it",
-                    slab_.name, index));
-  }
   return make_tensor(shape_, tensor_values_);
+}
+
+void TensorBatch::check(const std::function<bool()>& is_stopped) {
+  bool blank = true;
+  for (std::int64_t index = 0; index < size_; ++index) {
+    if (is_stopped()) {
+      return;
+    }
+    const ChannelTensor tensor = read(index);
+    blank = blank && std::ranges::count(tensor.values, Complex(0)) == shape_.size();
+  }
+  if (blank) {
+    throw InputError(fmt::format(
+        "{}: the array is blank: every entry is zero; check what was saved", slab_.name));
+  }
 }
 
 void TensorBatch::restore_phases(const LinkSetup& link, Fix& fix) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -23,8 +24,12 @@ class TensorBatch {
 
   std::int64_t size() const { return size_; }
 
-  /// Throws InputError, with the place, if the tensor is blank or has a value that is not finite.
+  /// Throws InputError, with the place, if the tensor has a value that is not finite.
   ChannelTensor read(std::int64_t index);
+
+  /// Reads every tensor, so that a fault shows before any work is done. One blank tensor is a
+  /// link without signal, but a batch of nothing else is refused.
+  void check(const std::function<bool()>& is_stopped);
 
   /// A mode's sign is changed by reading it backward, which moves the phase reference to its last
   /// element. This moves the reference of the fix's paths back.

@@ -119,8 +119,9 @@ struct Rearranged {
 };
 
 std::string npy_bytes(const std::string& fields, const std::string& data = "") {
-  const std::string header = "{" + fields + "}\n";
-  return std::string("\x93NUMPY\1\0", 8) + static_cast<char>(header.size()) + '\0' + header + data;
+  const std::string file_header = "{" + fields + "}\n";
+  return std::string("\x93NUMPY\1\0", 8) + static_cast<char>(file_header.size()) + '\0' +
+         file_header + data;
 }
 
 std::string big_endian_npy(const Rearranged& array) {
@@ -157,6 +158,7 @@ class TensorFiles : public ::testing::Test {
   void read_all(const std::string& bytes) const {
     write_file(file, bytes);
     TensorBatch batch(open_array(file), shape);
+    batch.check([] { return false; });
     for (std::int64_t index = 0; index < batch.size(); ++index) {
       batch.read(index);
     }
@@ -240,7 +242,7 @@ TEST_F(TensorFiles, BadFilesNameTheCause) {
       {npy("<c8", "(0, 2, 3, 4, 2, 5)", 0), "empty"},
       {npy("|O", "(2,)", 16), "element type"},
       {npy("<f4", "(2, 3, 4, 2, 5)", 960), "real-valued"},
-      {npy("<c8", "(2, 3, 4, 2, 5)", 1920), "tensor 0, counting from 0, is blank"},
+      {npy("<c8", "(2, 3, 4, 2, 5)", 1920), "the array is blank"},
       {npy("<c8", "(2, 3, 4, 2, 5)", 3840), "1920 bytes follow"},
       {npy("<c8", "(2, 3, 4, 2, 6)", 2304), "radio.subcarriers = 6"},
       {npy("<c8", "(2, 3, 4, 2, 5, 2)", 3840), "--axes tx_y,tx_z,rx_y,rx_z,subcarrier,trial"},

@@ -50,6 +50,16 @@ def test_estimate_takes_any_memory_layout(trials: scatterloc.Simulation) -> None
     np.testing.assert_array_equal(position(trials.channel[1]), expected[1:2])
 
 
+@pytest.mark.parametrize("method", ["esprit", "ml"])
+def test_a_blank_tensor_in_a_batch_gets_a_status(
+    trials: scatterloc.Simulation, method: str
+) -> None:
+    channel = trials.channel.copy()
+    channel[1] = 0
+    found = scatterloc.estimate(channel, SMALL, method=method)
+    assert list(found.positions["status"]) == ["ok", "no_signal", "ok"]
+
+
 def test_estimate_refuses_what_is_no_channel(trials: scatterloc.Simulation) -> None:
     spoilt = trials.channel.copy()
     spoilt[2, 0, 1, 0, 0, 3] = np.nan
