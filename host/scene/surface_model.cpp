@@ -127,7 +127,7 @@ std::optional<Vector3> mirror_point(const SurfaceModel& surface, const Vector3& 
   const Vector3 center = to_vector(surface.center);
   const double tx_height = normal.dot(tx - center);
   const Vector3 image = tx - 2 * tx_height * normal;
-  const Vector3 point = image + (rx - image) * tx_height / (tx_height + normal.dot(rx - center));
+  Vector3 point = image + (rx - image) * tx_height / (tx_height + normal.dot(rx - center));
   for (const Point& edge : {surface.edge_u, surface.edge_v}) {
     if (std::abs(dot(to_point(point - center), edge)) > 0.5 * dot(edge, edge)) {
       return std::nullopt;

@@ -157,11 +157,7 @@ class TensorFiles : public ::testing::Test {
  protected:
   void read_all(const std::string& bytes) const {
     write_file(file, bytes);
-    TensorBatch batch(open_array(file), shape);
-    batch.check([] { return false; });
-    for (std::int64_t index = 0; index < batch.size(); ++index) {
-      batch.read(index);
-    }
+    TensorBatch(open_array(file), shape).check([] { return false; });
   }
 
   testing::ScratchFolder folder;

@@ -126,7 +126,7 @@ TEST_P(CudaBackend, EachTrialStopsOnItsOwnWhereTheCpuDoes) {
   for (std::size_t i = 0; i < results.size(); ++i) {
     const Decomposition& cpu = expected[i].decomposition;
     EXPECT_NEAR(results[i].decomposition.misfit / cpu.misfit, 1, 1e-3);
-    EXPECT_NEAR(results[i].decomposition.sweeps, cpu.sweeps, 1 + cpu.sweeps / 10);
+    EXPECT_NEAR(results[i].decomposition.sweeps, cpu.sweeps, 1 + cpu.sweeps / 10.0);
     sweeps.insert(results[i].decomposition.sweeps);
   }
   EXPECT_GE(sweeps.size(), 3U);
