@@ -58,26 +58,40 @@ constexpr int rows = shape.rows();
 constexpr int columns = shape.columns();
 constexpr int path_count = 200;
 
-/// Alternates the kernel with the peak loop, so that both see the same clock and neighbours.
+/// Operations a second, over all calls and in the fastest one.
+class Rate {
+ public:
+  void add(double operations, double seconds) {
+    operations_ += operations;
+    seconds_ += seconds;
+    best_ = std::max(best_, operations / seconds);
+  }
+  double mean() const { return operations_ / seconds_; }
+  double best() const { return best_; }
+
+ private:
+  double operations_ = 0, seconds_ = 0, best_ = 0;
+};
+
+/// Alternates the kernel with the peak loop, so that both see the same clock. A neighbour on the
+/// same core takes cache from the kernel and not from the loop, which the fastest calls leave out.
 void compare_with_peak(benchmark::State& state, double operations,
                        const std::function<void()>& kernel) {
   AlignedVector<Complex> sink(128);
-  double kernel_seconds = 0;
-  double peak_seconds = 0;
-  double peak_operations = 0;
+  Rate rate, peak;
   for ([[maybe_unused]] const auto iteration : state) {
     Stopwatch watch;
     kernel();
     const double seconds = watch.lap();
+    const double peak_operations = HWY_DYNAMIC_DISPATCH(run_at_peak)(sink.data());
+    peak.add(peak_operations, watch.lap());
+    rate.add(operations, seconds);
     state.SetIterationTime(seconds);
-    kernel_seconds += seconds;
-    peak_operations += HWY_DYNAMIC_DISPATCH(run_at_peak)(sink.data());
-    peak_seconds += watch.lap();
   }
-  const double rate = operations * static_cast<double>(state.iterations()) / kernel_seconds;
-  state.counters["GFLOP/s"] = rate / 1e9;
-  state.counters["peak_GFLOP/s"] = peak_operations / peak_seconds / 1e9;
-  state.counters["share_of_peak"] = rate / (peak_operations / peak_seconds);
+  state.counters["GFLOP/s"] = rate.mean() / 1e9;
+  state.counters["peak_GFLOP/s"] = peak.mean() / 1e9;
+  state.counters["share_mean"] = rate.mean() / peak.mean();
+  state.counters["share_best"] = rate.best() / peak.best();
 }
 
 /// One of a sweep's two passes over the tensor. Only the `rank` columns count as work, though

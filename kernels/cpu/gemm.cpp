@@ -56,6 +56,7 @@ HWY_INLINE void multiply_tile(const Panel& panel, int first_row) {
   const std::ptrdiff_t row_stride = panel.a.row_stride;
   const Complex* a = panel.a.data + first_row * row_stride;
   const Complex* b = panel.b.data;
+#pragma GCC unroll 4
   for (std::ptrdiff_t k = 0; k < panel.depth; ++k) {
     Vector b_row[Vectors];
 #pragma GCC unroll 2

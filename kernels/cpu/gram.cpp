@@ -57,6 +57,7 @@ HWY_INLINE void add_tile(const Complex* block, int columns, int i, int j, int ro
   Vector crossed[4] = {splat(0), splat(0), splat(0), splat(0)};
   const Complex* x = block + i * block_stride;
   const Complex* y = block + j * block_stride;
+#pragma GCC unroll 4
   for (int k = 0; k < columns; k += lanes) {
     const Vector xs[2] = {load(x + k), load(x + block_stride + k)};
     const Vector ys[2] = {load(y + k), load(y + block_stride + k)};

@@ -29,6 +29,7 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column) {
   }
   const T* a = p.a.row(row);
   const T* b = p.b.data + column;
+#pragma GCC unroll 4
   for (int k = 0; k < p.a.columns; ++k, a += p.a.column_stride, b += p.b.row_stride) {
     hn::Vec<D> right[Vectors];
 #pragma GCC unroll 4
