@@ -34,8 +34,8 @@ ChannelTensor tensor_of(const TensorShape& shape, const Eigen::VectorXcd& values
 template <typename Matrix>
 void randomize(Matrix&& matrix, std::mt19937& generator) {
   std::uniform_real_distribution<double> uniform(-1, 1);
-  for (double& value : matrix.reshaped()) {
-    value = uniform(generator);
+  for (Eigen::Index i = 0; i < matrix.size(); ++i) {
+    matrix(i % matrix.rows(), i / matrix.rows()) = uniform(generator);
   }
 }
 

@@ -65,7 +65,13 @@ void multiply_on_host(const gpu::Products& p, const HostMemory& memory) {
     const int first = p.count + misalignment(p.a, i) + misalignment(p.c, i);
     for (int step = 0; step < p.k; ++step) {
       const int k = (first + step) % p.k;
-      c.noalias() += a.col(k) * b.row(k);
+      // By hand: Eigen reads a complex float through a misaligned double, which UBSan refuses.
+      const std::complex<float>* column = &a(0, k);
+      for (int j = 0; j < p.n; ++j) {
+        const std::complex<float> weight = b(k, j);
+        std::transform(column, column + p.m, &c(0, j), &c(0, j),
+                       [weight](auto entry, auto sum) { return sum + entry * weight; });
+      }
     }
   }
 }
