@@ -15,7 +15,7 @@ HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 
 /// The sum over all pairs of paths of a product of inner products, one for each group of rows.
-/// `features` has a real column for each path; `stride` is a multiple of 64.
+/// `features` has a real column for each path; rows are zero up to a multiple of 64.
 double sum_over_pairs(const float* features, int stride, int count, std::span<const int> groups) {
   constexpr int vectors = 4;
   constexpr int block = vectors * 2 * lanes;
@@ -63,7 +63,7 @@ double distance_from_middle(int index, int extent) {
 /// cosines and sines over half the aperture. The gains are a sixth group, of two rows.
 double energy_by_pairs(const TensorShape& shape, std::span<const PathTerm> terms) {
   const auto count = static_cast<int>(terms.size());
-  const int stride = (count + 63) / 64 * 64;
+  const int stride = (count + 63) / 64 * 64 + 16;  // the 16 spread the rows over the cache sets
   const std::array groups{shape[0], shape[1], shape[2], shape[3], shape[4], 2};
   AlignedVector<float> features(std::reduce(groups.begin(), groups.end()) * std::size_t(stride));
   for (int p = 0; p < count; ++p) {
@@ -110,11 +110,10 @@ double energy_by_entries(const TensorShape& shape, std::span<const PathTerm> ter
 }  // namespace
 
 double slope_energy(const TensorShape& shape, std::span<const PathTerm> terms) {
-  // Multiply-adds for each path: half the other paths by the rows, against two for each entry.
-  const double by_pairs = 0.5 * static_cast<double>(terms.size()) *
-                          std::reduce(shape.extent.begin(), shape.extent.end());
-  return by_pairs < 2.0 * static_cast<double>(shape.size()) ? energy_by_pairs(shape, terms)
-                                                            : energy_by_entries(shape, terms);
+  // Pairs grow with the square of the paths. In the paper's scene they stop paying near 1,000.
+  const std::int64_t pair_work =
+      std::ssize(terms) * std::reduce(shape.extent.begin(), shape.extent.end());
+  return pair_work < shape.size() ? energy_by_pairs(shape, terms) : energy_by_entries(shape, terms);
 }
 
 }  // namespace scatterloc::cpu
