@@ -8,7 +8,9 @@ namespace {
 
 thread_local std::string first_fault;
 
-void record_fault(int level, char* message) {
+/// A template, because newer releases of matio pass the message as const.
+template <typename Character>
+void record_fault(int level, Character* message) {
   if (level <= (MATIO_LOG_LEVEL_CRITICAL) && first_fault.empty()) {
     first_fault = message;
   }
