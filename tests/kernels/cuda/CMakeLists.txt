@@ -26,14 +26,25 @@ add_executable(cuda_tests ${sources})
 target_link_libraries(cuda_tests PRIVATE test_support host_device scatterloc_trial)
 target_compile_options(cuda_tests PRIVATE -O1)
 add_dependencies(cuda_tests scatterloc stand_in_driver stand_in_module)
+
 if(SCATTERLOC_HAVE_CUDA)
-  add_dependencies(cuda_tests scatterloc_cuda_module)
+  add_subdirectory(ptx_device)
+  file(GLOB sources CONFIGURE_DEPENDS ptx_tests/*.cpp)
+  target_sources(cuda_tests PRIVATE ${sources})
+  target_link_libraries(cuda_tests PRIVATE ptx_device)
+  target_link_libraries(stand_in_module PRIVATE ptx_device)
+  target_compile_definitions(cuda_tests PRIVATE
+                             "LIBRARY_SAMPLES_PTX=\"$<TARGET_OBJECTS:library_samples_ptx>\"")
+  add_dependencies(cuda_tests scatterloc_cuda_module library_samples_ptx)
+else()
+  message(STATUS "PTX tests: left out, because they need the CUDA toolkit")
 endif()
 
 function(discover_cuda_tests label filter)
   gtest_discover_tests(cuda_tests TEST_FILTER "${filter}" NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST
                        DISCOVERY_TIMEOUT 60 PROPERTIES LABELS ${label} TIMEOUT 600 ${ARGN})
 endfunction()
-discover_cuda_tests(cuda-on-host "-OnGpu/*")
+discover_cuda_tests(cuda-on-host "-OnGpu/*:*Ptx*")
+discover_cuda_tests(cuda-ptx "*Ptx*")
 # The driver maps memory into the range that AddressSanitizer would otherwise guard.
 discover_cuda_tests(gpu "OnGpu/*" ENVIRONMENT ASAN_OPTIONS=protect_shadow_gap=0)

@@ -1,15 +1,14 @@
-// Each of these runs twice: on the host's imitation of a GPU, and on a real one if there is any.
+// Each of these runs on the imitated GPU, as source and as PTX, and on a real one if there is any.
 #include <atomic>
 #include <cmath>
 #include <limits>
 #include <set>
 
 #include "host/trial/self_test.hpp"
-#include "kernels/common/cuda_module.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/oracle/oracle.hpp"
-#include "tests/kernels/cuda/fixtures.hpp"
+#include "tests/kernels/cuda/places.hpp"
 #include "tests/support/real_links.hpp"
 
 namespace scatterloc::testing {
@@ -17,18 +16,8 @@ namespace {
 
 constexpr double no_noise = std::numeric_limits<double>::infinity();
 
-enum class Place { host, gpu };
-
-class CudaBackend : public ::testing::TestWithParam<Place> {
+class CudaBackend : public BackendTest {
  protected:
-  void SetUp() override {
-    try {
-      backend = GetParam() == Place::host ? backend_on_host(control) : load_cuda_backend(0);
-    } catch (const BackendUnavailable& reason) {
-      GTEST_SKIP() << reason.what();
-    }
-  }
-
   std::vector<RecordedTrial> expect_same_as_cpu(const Trials& trials) {
     std::vector<RecordedTrial> results = trials.on(*backend);
     expect_passed(compare_trials(results, trials.on(*cpu::make_backend())));
@@ -42,9 +31,6 @@ class CudaBackend : public ::testing::TestWithParam<Place> {
                        [&](std::size_t i, const Decomposition& result) { results.at(i) = result; });
     return results;
   }
-
-  HostDeviceControl control;
-  std::unique_ptr<Backend> backend;
 };
 
 ChannelTensor planted_tensor(const TensorShape& shape, int path_count) {
@@ -270,8 +256,7 @@ TEST_P(CudaBackend, WorksAgainAfterAStopAndAfterAConsumersException) {
   expect_identical(few.on(*backend), before);
 }
 
-INSTANTIATE_TEST_SUITE_P(OnHost, CudaBackend, ::testing::Values(Place::host));
-INSTANTIATE_TEST_SUITE_P(OnGpu, CudaBackend, ::testing::Values(Place::gpu));
+SCATTERLOC_TEST_IN_EVERY_PLACE(CudaBackend);
 
 }  // namespace
 }  // namespace scatterloc::testing

@@ -13,7 +13,7 @@ ulimit -c 0
 
 passes_with() {
   # In a subshell, so that this one does not report a crash. A mutant may also never end.
-  (SCATTERLOC_MUTANT=$1 timeout 120 "$tests" --gtest_filter='-OnGpu/*' --gtest_fail_fast || exit 1) \
+  (SCATTERLOC_MUTANT=$1 timeout 120 "$tests" --gtest_filter='-OnGpu/*:*Ptx*' --gtest_fail_fast || exit 1) \
     >"$log" 2>&1
 }
 

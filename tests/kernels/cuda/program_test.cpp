@@ -70,6 +70,17 @@ class CudaProgram : public ::testing::Test {
     }
   }
 
+  void expect_sweep_like_the_cpus(const std::string& environment) const {
+    install_module("lib");
+    const std::string sweep =
+        fmt::format("sweep {} --snr 0,10 --los on,off --trials 9 --threads 2", scene_options);
+    run(sweep + " --backend cpu --out cpu", 0);
+    run(sweep + " --out cuda", 0, "Using GPU 0", environment);
+    expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
+    expect_alike("summary.csv", "median", "metric", "position_m", 8, 0.05);
+    expect_alike("summary.csv", "rmse", "metric", "cp_misfit", 4, 1e-4);
+  }
+
  private:
   static fs::path stand_ins() { return build_folder() / "tests/stand_ins"; }
 
@@ -77,15 +88,14 @@ class CudaProgram : public ::testing::Test {
 };
 
 TEST_F(CudaProgram, AWholeSweepGivesTheCpusSummary) {
-  install_module("lib");
-  const std::string sweep =
-      fmt::format("sweep {} --snr 0,10 --los on,off --trials 9 --threads 2", scene_options);
-  run(sweep + " --backend cpu --out cpu", 0);
-  run(sweep + " --out cuda", 0, "Using GPU 0");
-  expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
-  expect_alike("summary.csv", "median", "metric", "position_m", 8, 0.05);
-  expect_alike("summary.csv", "rmse", "metric", "cp_misfit", 4, 1e-4);
+  expect_sweep_like_the_cpus("");
 }
+
+#ifdef SCATTERLOC_HAVE_PTX
+TEST_F(CudaProgram, AWholeSweepAsPtxGivesTheCpusSummary) {
+  expect_sweep_like_the_cpus("STAND_IN_PTX=1");
+}
+#endif
 
 TEST_F(CudaProgram, EstimatesFromUsersTensors) {
   install_module("bin");

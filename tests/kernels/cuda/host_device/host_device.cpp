@@ -9,27 +9,12 @@
 
 #include "kernels/common/stopwatch.hpp"
 #include "tests/kernels/cuda/host_device/host_libraries.hpp"
-#include "tests/kernels/cuda/host_device/host_memory.hpp"
 #include "tests/kernels/cuda/host_device/mutation.hpp"
 
 namespace scatterloc::testing {
 namespace {
 
 using gpu::Space;
-
-/// What a device and its streams share.
-struct Machine {
-  HostDeviceControl& control;
-  HostMemory memory;
-  FiberBlock block{control.order};
-  int busy_streams = 0;
-
-  void announce(std::string_view call) const {
-    if (control.before_call) {
-      control.before_call(call);
-    }
-  }
-};
 
 template <typename Arguments>
 void run_grid(FiberBlock& block, const Arguments& arguments) {
@@ -42,11 +27,38 @@ void run_grid(FiberBlock& block, const Arguments& arguments) {
   }
 }
 
+/// What a device and its streams share.
+struct Machine {
+  HostDeviceControl& control;
+  HostMemory memory;
+  FiberBlock block{control.order};
+  int busy_streams = 0;
+  bool faulted = false;  // some work has thrown
+
+  void announce(std::string_view call) const {
+    if (control.before_call) {
+      control.before_call(call);
+    }
+  }
+
+  void run(const gpu::Kernel& kernel) {
+    if (control.run_kernel) {
+      control.run_kernel(kernel, memory);
+    } else {
+      std::visit([this](const auto& arguments) { run_grid(block, arguments); }, kernel);
+    }
+  }
+};
+
 class HostStream final : public gpu::Stream {
  public:
   explicit HostStream(Machine& machine) : machine_(machine) {}
 
-  ~HostStream() override { run_queue(); }
+  ~HostStream() override {
+    if (!machine_.faulted) {
+      run_queue();
+    }
+  }
 
   void upload(void* device, const void* pinned, std::size_t bytes) override {
     machine_.memory.require_inside(Space::pinned, pinned, bytes);
@@ -80,12 +92,12 @@ class HostStream final : public gpu::Stream {
 
   void launch(const gpu::Kernel& kernel) override {
     std::visit(
-        [this](const auto& arguments) {
+        [](const auto& arguments) {
           require(arguments.blocks() > 0 && arguments.blocks() < std::int64_t{1} << 31,
                   "a grid has from 1 to 2^31 - 1 blocks");
-          enqueue("launch", [this, arguments] { run_grid(machine_.block, arguments); });
         },
         kernel);
+    enqueue("launch", [this, kernel] { machine_.run(kernel); });
   }
 
   void multiply(const gpu::Products& given) override {
@@ -151,9 +163,11 @@ class HostStream final : public gpu::Stream {
   void run_queue() {
     machine_.busy_streams -= queue_.empty() ? 0 : 1;
     machine_.memory.set_device_access(true);
+    const bool faulted_before = std::exchange(machine_.faulted, true);
     for (const auto& work : std::exchange(queue_, {})) {
       work();
     }
+    machine_.faulted = faulted_before;
     machine_.memory.set_device_access(false);
   }
 

@@ -6,6 +6,7 @@
 
 #include "kernels/cuda/device.hpp"
 #include "tests/kernels/cuda/host_device/fiber_block.hpp"
+#include "tests/kernels/cuda/host_device/host_memory.hpp"
 
 namespace scatterloc::testing {
 
@@ -18,6 +19,8 @@ struct HostDeviceControl {
   std::function<void(std::string_view call)> before_call;
   /// The number of the matrix that fails to converge in this call, or -1.
   std::function<int(const gpu::Eigenproblems&)> unconverged;
+  /// If set, it runs each kernel in place of the kernel's source.
+  std::function<void(const gpu::Kernel&, const HostMemory&)> run_kernel;
 
   int batches = 0;
   int most_busy_streams = 0;

@@ -59,6 +59,16 @@ std::size_t HostMemory::used(gpu::Space space) const {
   return bytes;
 }
 
+std::vector<std::span<std::byte>> HostMemory::allocations(gpu::Space space) const {
+  std::vector<std::span<std::byte>> found;
+  for (const auto& [start, allocation] : allocations_) {
+    if (allocation.space == space) {
+      found.emplace_back(const_cast<std::byte*>(start), allocation.bytes);
+    }
+  }
+  return found;
+}
+
 void HostMemory::require_inside(gpu::Space space, const void* start, std::size_t bytes) const {
   const auto* first = static_cast<const std::byte*>(start);
   const auto after = allocations_.upper_bound(first);

@@ -2,7 +2,9 @@
 
 #include <cstddef>
 #include <map>
+#include <span>
 #include <string_view>
+#include <vector>
 
 #include "kernels/cuda/device.hpp"
 
@@ -22,6 +24,7 @@ class HostMemory {
   void* allocate(gpu::Space space, std::size_t bytes);
   void release(gpu::Space space, void* memory);
   std::size_t used(gpu::Space space) const;
+  std::vector<std::span<std::byte>> allocations(gpu::Space space) const;
 
   /// The range must lie within one allocation.
   void require_inside(gpu::Space space, const void* start, std::size_t bytes) const;
