@@ -1,4 +1,4 @@
-# Each *_bench.cpp is a Google Benchmark program of the same name.
+# Each *_bench.cpp is a program of the same name. Those that time use Google Benchmark.
 function(scatterloc_add_benchmark name)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE benchmark::benchmark ${ARGN})
@@ -14,3 +14,13 @@ target_compile_definitions(sweep_bench PRIVATE "PROGRAM=\"$<TARGET_FILE:scatterl
   "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
 
 scatterloc_add_benchmark(ml_bench scatterloc_methods)
+
+# This one counts, on the tests' imitated GPU.
+if(TARGET ptx_device)
+  add_executable(instructions_bench instructions_bench.cpp)
+  target_link_libraries(instructions_bench PRIVATE ptx_device scatterloc_trial CLI11::CLI11)
+else()
+  add_custom_target(instructions_bench
+    COMMAND "${CMAKE_COMMAND}" -E echo "This benchmark needs the CUDA toolkit and Boost.Context."
+    COMMAND "${CMAKE_COMMAND}" -E false)
+endif()
