@@ -44,6 +44,9 @@ endif()
 scatterloc_require_found(libhdf5-dev HDF5_FOUND)
 scatterloc_require_found(libzip-dev LIBZIP_FOUND)
 
+# Only the CUDA backend and its tests need it.
+find_package(Boost QUIET CONFIG COMPONENTS context)
+
 if(SCATTERLOC_MPI)
   find_package(MPI QUIET COMPONENTS C)
   # Tests and benchmarks pass the launcher options that only Open MPI knows.

@@ -154,33 +154,40 @@ struct Estimation {
   const Method& method;
   Selection selection;
   TensorBatch& batch;
-  Backend* backend;  // may be null unless the method needs a decomposition
+  Backend* backend;  // may be null if the method has no use for one
   std::function<LinkRecord(std::size_t)> record_of;
+
+  bool fits_on_device() const { return method.fits_on_device && backend->keeps_tensors(); }
 
   std::size_t round_size() const {
     const TensorShape shape = batch.link().shape();
     const std::int64_t each =
         std::clamp<std::int64_t>(most_thread_entries / shape.size(), 1, tensors_per_thread);
-    const std::int64_t wanted =
-        std::max<std::int64_t>(each * tbb::this_task_arena::max_concurrency(),
-                               method.cp_request ? backend->preferred_batch(shape) : 0);
+    const std::int64_t wanted = std::max<std::int64_t>(
+        each * tbb::this_task_arena::max_concurrency(),
+        method.cp_request || fits_on_device() ? backend->preferred_batch(shape) : 0);
     return std::clamp<std::int64_t>(most_round_entries / shape.size(), 1, wanted);
   }
 
   Fix locate(std::size_t index, const ReducedLink& reduced, const ChannelTensor& tensor,
-             const Decomposition* decomposition) const {
+             const Decomposition* decomposition, DeviceTensor* on_device = nullptr) const {
     LinkSetup link = reduced.link();
     link.tx_position = record_of(index).tx;
-    Fix fix =
-        method
-            .locate(
-                {link, config.options, {&selection, 1}, &tensor, decomposition, tensor.scale, true})
-            .front();
+    Fix fix = method
+                  .locate({link,
+                           config.options,
+                           {&selection, 1},
+                           &tensor,
+                           decomposition,
+                           tensor.scale,
+                           true,
+                           on_device})
+                  .front();
     reduced.restore_phases(fix);
     return fix;
   }
 
-  void decompose_and_locate(Round& round, const CpOptions& options) const {
+  std::map<std::array<int, mode_count>, ShapeGroup> read_by_shape(const Round& round) const {
     std::map<std::array<int, mode_count>, ShapeGroup> groups;
     for (std::size_t k = 0; k < round.size(); ++k) {
       LinkTensor next = batch.read(round.first() + k);
@@ -189,7 +196,25 @@ struct Estimation {
       group.links.push_back(std::move(next.reduced));
       group.places.push_back(k);
     }
-    for (const auto& entry : groups) {
+    return groups;
+  }
+
+  void locate_on_device(Round& round) const {
+    for (const auto& entry : read_by_shape(round)) {
+      const ShapeGroup& group = entry.second;
+      std::vector<std::any> fixes =
+          backend->fit(group.tensors, [&](std::size_t j, DeviceTensor& tensor) {
+            return locate(round.first() + group.places[j], *group.links[j], group.tensors[j],
+                          nullptr, &tensor);
+          });
+      for (std::size_t j = 0; j < fixes.size(); ++j) {
+        round.finish(group.places[j], std::any_cast<Fix>(std::move(fixes[j])));
+      }
+    }
+  }
+
+  void decompose_and_locate(Round& round, const CpOptions& options) const {
+    for (const auto& entry : read_by_shape(round)) {
       const ShapeGroup& group = entry.second;
       backend->decompose(group.tensors, options, [&](std::size_t j, const Decomposition& found) {
         const std::size_t k = group.places[j];
@@ -201,6 +226,10 @@ struct Estimation {
   void work(Round& round) const {
     if (const std::optional<CpOptions> options = method.decomposition_for(config.options)) {
       decompose_and_locate(round, *options);
+      return;
+    }
+    if (fits_on_device()) {
+      locate_on_device(round);
       return;
     }
     std::vector<LinkTensor> tensors;
@@ -245,7 +274,8 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
         estimate_workload(shape, std::min(batch.size(), most_round_entries / shape.size()), method),
         tbb::this_task_arena::max_concurrency(), monitor);
     // A backend that was asked for and is absent must not pass unnoticed, even if it is not used.
-    const bool needs_backend = method.cp_request || session.compute.backend != "auto";
+    const bool needs_backend =
+        method.cp_request || method.fits_on_device || session.compute.backend != "auto";
     const std::unique_ptr<Backend> backend = needs_backend ? session.open_backend() : nullptr;
     monitor.start("tensors");                          // checking large ones takes long too
     batch.check(band_policy(request, link), monitor);  // the tables follow its link

@@ -16,6 +16,8 @@
 
 namespace scatterloc {
 
+class DeviceTensor;
+
 /// Which paths of each cluster give the position. The direct path, if found, is always added.
 enum class Selection { all, mean, shortest, first2, los };
 
@@ -54,6 +56,7 @@ struct MethodInput {
   double tensor_scale = 1;                       // ChannelTensor::scale, even without the tensor
   /// A user's description of a link may be wrong, where a simulation's cannot.
   bool checks_assumptions = false;
+  DeviceTensor* device_tensor = nullptr;  // in place of `tensor`, if Method::fits_on_device
 };
 
 /// An entry of the table of methods: a way from a channel tensor to a position and a map.
@@ -68,6 +71,7 @@ struct Method {
 
   // What it needs from a backend.
   bool reads_tensor = true;
+  bool fits_on_device = false;  // whether a tensor that stays on a GPU will do
   std::function<CpOptions(const MethodOptions&)> cp_request;  // empty: no MDL and no CP
 
   bool selects_paths = false;  // whether sweep.selection applies

@@ -5,18 +5,11 @@
 #include <numeric>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/search_grid.hpp"
 #include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
 namespace {
-
-/// In an exact null of all ports a response has no direction, so it is not scaled up past this
-/// share of the mean power.
-constexpr double least_power_share = 1e-12;
-
-/// The side lobes of beams, scaled to unit norm, look much like a sum of paths inside them. So a
-/// search credits no frequency with less than this share of the mean power.
-constexpr double least_searched_share = 0.1;
 
 std::vector<int> first_places(int count) {
   std::vector<int> places(count);
@@ -125,7 +118,7 @@ ComplexTable Response::to_elements(cpu::ComplexBlock<const double> at_ports) con
 
 ResponseScan::ResponseScan(const Response& response) {
   for (int side = 0; side < 2; ++side) {
-    const std::vector<int>& places = response.places_[side];
+    const std::vector<int>& places = response.places(side);
     const std::int64_t count = search_points(response.cells(side));
     std::vector<std::complex<double>> circle(count);
     for (int i = 0; i < count; ++i) {
@@ -137,12 +130,12 @@ ResponseScan::ResponseScan(const Response& response) {
   }
   const int point_count = points(0) * points(1);
   if (!response.has_weights()) {
-    scales_.setConstant(point_count, static_cast<float>(1 / std::sqrt(response.mean_power_)));
+    scales_.setConstant(point_count, static_cast<float>(1 / std::sqrt(response.mean_power())));
     return;
   }
-  const double unit = 1 / std::sqrt(response.mean_power_);
+  const double unit = 1 / std::sqrt(response.mean_power());
   adjoint_ = ComplexFloats(response.elements(), response.ports(), [&](int element, int port) {
-    return unit * std::conj(response.weights_(port, element));
+    return unit * std::conj(response.weights()(port, element));
   });
   const ComplexFloats responses = transform(adjoint_);
   scales_ = (responses.re.array().square() + responses.im.array().square()).rowwise().sum();

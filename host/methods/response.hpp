@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/scene/link.hpp"
+#include "kernels/common/path_forms.hpp"
 #include "kernels/cpu/complex_matrix.hpp"
 
 namespace scatterloc {
@@ -12,24 +13,11 @@ namespace scatterloc {
 using ComplexTable = cpu::ComplexMatrix<double>;
 using ComplexFloats = cpu::ComplexMatrix<float>;
 
-/// A path's tensor is the product of the transmit ports', the receive ports' and the subcarriers'
-/// response.
-inline constexpr int response_count = 3;
-inline constexpr int band_response = 2;
-
-/// The points of a search grid along a side that resolves `cells` frequencies. The work grows with
-/// the fifth power of the oversampling, and a Newton step makes up for a coarse grid.
-constexpr int search_points(int cells) {
-  return cells == 1 ? 1 : (3 * cells + 1) / 2;
-}
-
 /// One response to each of some paths.
 struct ResponseTable {
-  int count = 0;   // of paths
-  int padded = 0;  // the columns of each form; those past `count` are zero
-  /// Port by (form, path). Form 0 is the response at unit norm. Form 1 + s is its derivative by the
-  /// frequency of side s, less the part along the response itself, which the path's gain takes up.
-  ComplexTable forms;
+  int count = 0;          // of paths
+  int padded = 0;         // the columns of each form; those past `count` are zero
+  ComplexTable forms;     // port by (form, path); see form_of
   ComplexTable elements;  // element by path: what the weights turn into form 0
   Eigen::VectorXd norms;  // before the scaling to unit norm
 
@@ -52,7 +40,12 @@ class Response {
 
   /// Its frequencies are those of the modes first_mode() + side.
   int first_mode() const { return first_mode_; }
-  int sides() const { return first_mode_ == delay_mode ? 1 : 2; }
+  int sides() const { return sides_of(first_mode_ / 2); }
+
+  const std::vector<int>& places(int side) const { return places_[side]; }
+
+  /// Over all frequencies.
+  double mean_power() const { return mean_power_; }
 
   /// As Ports::repeats; 1 for the band.
   double repeats(int side) const { return repeats_[side]; }
@@ -72,13 +65,11 @@ class Response {
   ComplexTable to_elements(cpu::ComplexBlock<const double> at_ports) const;
 
  private:
-  friend class ResponseScan;
-
   int first_mode_;
   std::array<std::vector<int>, 2> places_;
   Eigen::Vector2d repeats_ = Eigen::Vector2d::Ones();
   ComplexTable weights_;  // port by element; empty for the identity
-  double mean_power_;     // of the response, over all frequencies
+  double mean_power_;
 };
 
 /// Matches vectors against a response at all the frequencies of a search grid.

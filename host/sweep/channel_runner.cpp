@@ -53,11 +53,18 @@ void ChannelRunner::run(const WorkItem& item, Backend& backend, const std::atomi
                          .stop = &stop};
     std::vector<double> snr_db;
     std::vector<const SnrWork*> works;
+    const TensorFitter fit = [&](std::size_t snr_index, DeviceTensor& tensor) {
+      return fit_on_device(*works[snr_index], tensor);
+    };
     for (const auto& [snr, work] : pass.by_snr) {
       snr_db.push_back(snr);
       works.push_back(&work);
       for (const MethodCall& call : work) {
-        request.want_tensors = request.want_tensors || call.method->reads_tensor;
+        if (call.method->fits_on_device && backend.keeps_tensors()) {
+          request.fit = fit;
+        } else if (call.method->reads_tensor) {
+          request.want_tensors = true;
+        }
       }
     }
     request.snr_db = snr_db;
@@ -66,6 +73,26 @@ void ChannelRunner::run(const WorkItem& item, Backend& backend, const std::atomi
       sink(records);
     });
   }
+}
+
+MethodInput ChannelRunner::input_for(const MethodCall& call) const {
+  return {.link = config_.scene.link,
+          .options = config_.options,
+          .selections = call.selections,
+          .tensor_scale = model_.settings.amplitude_unit};
+}
+
+ChannelRunner::DeviceFixes ChannelRunner::fit_on_device(const SnrWork& work,
+                                                        DeviceTensor& tensor) const {
+  DeviceFixes fixes;
+  for (const MethodCall& call : work) {
+    if (call.method->fits_on_device) {
+      MethodInput input = input_for(call);
+      input.device_tensor = &tensor;
+      fixes[call.method] = call.method->locate(input);
+    }
+  }
+  return fixes;
 }
 
 const TruthSummary& ChannelRunner::truth_of(const TrialOutput& output) {
@@ -83,18 +110,24 @@ std::vector<TrialRecord> ChannelRunner::evaluate(const SnrWork& work, const Tria
   const TruthSummary& truth = truth_of(output);
   std::vector<TrialRecord> records;
   double estimating_s = 0;
-  for (const auto& [method, series, selections] : work) {
-    const Decomposition* decomposition = method->cp_request ? output.decomposition : nullptr;
+  const auto* fitted = std::any_cast<DeviceFixes>(output.fitted);
+  for (const MethodCall& call : work) {
+    const auto& [method, series, selections] = call;
+    MethodInput input = input_for(call);
+    input.tensor = output.tensor;
+    input.decomposition = method->cp_request ? output.decomposition : nullptr;
+    const bool is_fitted = fitted != nullptr && method->fits_on_device;
     const Stopwatch watch;
-    const std::vector<Fix> fixes =
-        method->locate({scene.link, config_.options, selections, output.tensor, decomposition,
-                        model_.settings.amplitude_unit});
-    const double seconds = watch.seconds();
+    const std::vector<Fix> own_fixes = is_fitted ? std::vector<Fix>() : method->locate(input);
+    const std::vector<Fix>& fixes = is_fitted ? fitted->at(method) : own_fixes;
+    double seconds = watch.seconds();
     estimating_s += seconds;
+    seconds += is_fitted ? output.seconds.fit / static_cast<double>(fitted->size()) : 0;
     SCATTERLOC_EXPECT(fixes.size() == series.size());
     for (std::size_t i = 0; i < fixes.size(); ++i) {
       TrialRecord& record = records.emplace_back(TrialRecord{series[i], output.trial});
-      score({scene, truth, *method, fixes[i], output.truth.noise_variance, decomposition}, record);
+      score({scene, truth, *method, fixes[i], output.truth.noise_variance, input.decomposition},
+            record);
       record.seconds_in(Stage::method) = i == 0 ? static_cast<float>(seconds) : 0;
     }
   }

@@ -49,12 +49,16 @@ class ChannelRunner {
     std::map<double, SnrWork> by_snr;
   };
 
+  using DeviceFixes = std::map<const Method*, std::vector<Fix>>;
+
   struct CachedTruth {
     std::optional<std::uint64_t> trial;
     TruthSummary summary;
   };
 
   std::vector<Pass> plan_passes(const WorkItem& item) const;
+  MethodInput input_for(const MethodCall& call) const;
+  DeviceFixes fit_on_device(const SnrWork& work, DeviceTensor& tensor) const;
   std::vector<TrialRecord> evaluate(const SnrWork& work, const TrialOutput& output);
   const TruthSummary& truth_of(const TrialOutput& output);
 

@@ -28,9 +28,16 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
       replay.decomposition = record_trials(backend, request).front().decomposition;
     }
     const std::vector<Selection> selections = method.selections_among(here.sweep.selections);
+    MethodInput input{here.scene.link, here.options,          selections,
+                      &replay.tensor,  &replay.decomposition, replay.tensor.scale};
+    const auto fit = [&](std::size_t /*index*/, DeviceTensor& tensor) {
+      input.device_tensor = &tensor;
+      return method.locate(input);
+    };
     const std::vector<Fix> fixes =
-        method.locate({here.scene.link, here.options, selections, &replay.tensor,
-                       &replay.decomposition, replay.tensor.scale});
+        method.fits_on_device && backend.keeps_tensors()
+            ? std::any_cast<std::vector<Fix>>(backend.fit({&replay.tensor, 1}, fit).front())
+            : method.locate(input);
     for (std::size_t i = 0; i < fixes.size(); ++i) {
       replay.fixes.push_back(
           {name, selections[i], fixes[i], match_surfaces(here.scene, replay.truth, fixes[i])});

@@ -1,17 +1,27 @@
 #pragma once
 
+#include <any>
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
 #include <span>
+#include <stdexcept>
 #include <string>
+#include <vector>
 
 #include "kernels/common/channel_model.hpp"
 #include "kernels/common/decomposition.hpp"
 
 namespace scatterloc {
+
+class DeviceTensor;
+
+/// Fits a model to a tensor that stays on the GPU. It runs once for each tensor of a batch, or anew
+/// if the batch has to start again, and many run at once. `index` is that of the SNR in a request,
+/// or of the tensor among the caller's.
+using TensorFitter = std::function<std::any(std::size_t index, DeviceTensor&)>;
 
 /// Every listed trial at every listed SNR. A trial's SNRs share one noiseless tensor.
 struct BatchRequest {
@@ -22,6 +32,7 @@ struct BatchRequest {
   std::optional<CpOptions> decompose;  // absent: no MDL and no CP
   bool want_tensors = false;
   const std::atomic<bool>* stop = nullptr;  // once true, the backend returns early
+  TensorFitter fit;                         // only if the backend keeps_tensors()
 };
 
 /// Seconds that one trial at one SNR took in each stage; a batch's time is shared out evenly.
@@ -29,6 +40,7 @@ struct StageSeconds {
   double channel = 0;
   double mdl = 0;
   double cp = 0;
+  double fit = 0;
 };
 
 /// The simulation's truth, for scoring and for the bound.
@@ -46,6 +58,7 @@ struct TrialOutput {
   const ChannelTensor* tensor = nullptr;         // if the request wants tensors
   const Decomposition* decomposition = nullptr;  // if the request asks for one
   StageSeconds seconds;
+  const std::any* fitted = nullptr;  // what the request's `fit` returned
 };
 
 /// Consumers are called from many oneTBB threads at once, in any order. An exception from one
@@ -73,6 +86,16 @@ class Backend {
   /// MDL and CP of the caller's tensors, which all have one shape.
   virtual void decompose(std::span<const ChannelTensor> tensors, const CpOptions& options,
                          const DecompositionConsumer& consume) = 0;
+
+  /// Whether its tensors lie in a device's memory, where they can be fitted.
+  virtual bool keeps_tensors() const { return false; }
+
+  /// What `fitter` returns for each of the caller's tensors, which all have one shape. Only if
+  /// keeps_tensors().
+  virtual std::vector<std::any> fit(std::span<const ChannelTensor> /*tensors*/,
+                                    const TensorFitter& /*fitter*/) {
+    throw std::logic_error("this backend keeps no tensors");
+  }
 };
 
 }  // namespace scatterloc

@@ -1,7 +1,12 @@
+if(NOT TARGET Boost::context)
+  return()
+endif()
+
 # The orchestration is plain C++: the tests run it without a toolkit.
 add_library(scatterloc_cuda STATIC EXCLUDE_FROM_ALL
-  arena.cpp batch.cpp channel_stage.cpp cuda_backend.cpp decomposition_stage.cpp)
-target_link_libraries(scatterloc_cuda PUBLIC scatterloc_common)
+  arena.cpp batch.cpp channel_stage.cpp cuda_backend.cpp decomposition_stage.cpp
+  fit/fiber.cpp fit/fit_stage.cpp fit/tasks.cpp)
+target_link_libraries(scatterloc_cuda PUBLIC scatterloc_common Boost::context)
 
 if(NOT SCATTERLOC_HAVE_CUDA)
   return()

@@ -32,6 +32,12 @@ Batch::Batch(const Job& job, const Slice& slice, Arena& arena, Stream* stream)
                            static_cast<int>(slice.items()), *request.decompose, slice.attempt,
                            arena, stream);
   }
+  if (request.fit) {
+    const auto fit_item = [this](std::size_t item, DeviceTensor& tensor) {
+      return job_.request.fit(channel_ ? slice_of(item).first_snr : trial_of(item), tensor);
+    };
+    fit_.emplace(job.shape, Tensors{tensors_.device, stride_}, slice.items(), fit_item, arena);
+  }
 }
 
 void Batch::start(Stream& stream) const {
@@ -65,6 +71,14 @@ void Batch::upload_tensors(Stream& stream) const {
                            });
   });
   tensors_.upload(stream);
+}
+
+bool Batch::advance(Stream& stream) {
+  if (!fit_) {
+    return false;
+  }
+  stream.synchronize();
+  return fit_->advance(stream);
 }
 
 std::vector<Slice> Batch::finish(Stream& stream) const {
@@ -133,6 +147,10 @@ void Batch::deliver(std::size_t item, const StageSeconds& seconds) const {
   if (decomposition_) {
     decomposition = decomposition_->result(item);
     output.decomposition = &decomposition;
+  }
+  if (fit_) {
+    output.fitted = &fit_->result(item);
+    output.seconds.fit = fit_->seconds(item);
   }
   job_.consume(output);
 }

@@ -6,6 +6,7 @@
 
 #include "kernels/cuda/channel_stage.hpp"
 #include "kernels/cuda/decomposition_stage.hpp"
+#include "kernels/cuda/fit/fit_stage.hpp"
 
 namespace scatterloc::gpu {
 
@@ -38,6 +39,12 @@ class Batch {
   /// Queues everything from the first upload to the last download, and does not wait for it.
   void start(Stream& stream) const;
 
+  /// If the request has a `fit`: waits, and queues the fits' next round. Returns whether there was
+  /// one.
+  bool advance(Stream& stream);
+
+  const Slice& slice() const { return slice_; }
+
   /// Waits, then hands the items to the consumer on all threads. Returns those that need a second
   /// attempt, and throws if this was it.
   std::vector<Slice> finish(Stream& stream) const;
@@ -54,6 +61,7 @@ class Batch {
   Mirrored<FloatComplex> tensors_;  // with a host twin only if they come from or go to the host
   std::optional<ChannelStage> channel_;
   std::optional<DecompositionStage> decomposition_;
+  std::optional<FitStage> fit_;
 };
 
 }  // namespace scatterloc::gpu

@@ -53,12 +53,21 @@ void remove_head(std::deque<Slice>& slices, const Slice& head) {
 class Pipeline {
  public:
   Pipeline(const Job& job, const Slice& all, std::size_t batch_limit, std::span<Lane> lanes)
-      : job_(job), batch_limit_(batch_limit), lanes_(lanes), waiting_{all} {}
+      : job_(job), batch_limit_(batch_limit), all_lanes_(lanes), lanes_(lanes), waiting_{all} {}
+
+  /// Fits that have paused are unwound while their job still exists.
+  ~Pipeline() {
+    for (Lane& lane : all_lanes_) {
+      lane.batch.reset();
+    }
+  }
+  Pipeline(const Pipeline&) = delete;
+  Pipeline& operator=(const Pipeline&) = delete;
 
   void run() {
     while (!job_.stopped() && !(waiting_.empty() && running_.empty())) {
       if (waiting_.empty() || running_.size() == lanes_.size()) {
-        finish_oldest();
+        serve_oldest();
       } else {
         start_next();
       }
@@ -81,16 +90,30 @@ class Pipeline {
     running_.push_back(&lane);
   }
 
-  void finish_oldest() {
-    const Lane& lane = *running_.front();
+  /// A batch with fits goes to the back after each round, so the host serves one lane's fits while
+  /// the device answers the other's.
+  void serve_oldest() {
+    Lane& lane = *running_.front();
     running_.pop_front();
+    try {
+      if (lane.batch->advance(*lane.stream)) {
+        running_.push_back(&lane);
+        return;
+      }
+    } catch (const OutOfMemory& error) {
+      const Slice slice = waiting_.emplace_front(lane.batch->slice());
+      lane.batch.reset();
+      make_do_with_less(slice, error);
+      return;
+    }
     std::ranges::copy(lane.batch->finish(*lane.stream), std::back_inserter(waiting_));
   }
 
   /// Gives back all memory, then goes on with half the batch, and last of all with one lane.
   void make_do_with_less(const Slice& refused, const OutOfMemory& error) {
-    while (!running_.empty()) {
-      finish_oldest();
+    const bool had_one_lane = lanes_.size() == 1;  // the other may run out meanwhile
+    while (!running_.empty() && !job_.stopped()) {
+      serve_oldest();
     }
     for (Lane& lane : lanes_) {
       lane.stream->synchronize();
@@ -100,7 +123,7 @@ class Pipeline {
     if (refused.items() > 1) {
       return;
     }
-    if (lanes_.size() == 1) {
+    if (had_one_lane) {
       throw std::runtime_error(
           fmt::format("{}, even for a single trial; free some of its memory or use --backend cpu",
                       error.what()));
@@ -110,7 +133,7 @@ class Pipeline {
 
   const Job& job_;
   std::size_t batch_limit_;
-  std::span<Lane> lanes_;
+  std::span<Lane> all_lanes_, lanes_;
   std::deque<Slice> waiting_;
   std::deque<Lane*> running_;
 };
@@ -138,20 +161,18 @@ class CudaBackend final : public Backend {
 
   void decompose(std::span<const ChannelTensor> tensors, const CpOptions& options,
                  const DecompositionConsumer& consume) override {
-    if (tensors.empty()) {
-      return;
-    }
-    const TensorShape& shape = tensors.front().shape;
-    if (!std::ranges::all_of(tensors, [&](const ChannelTensor& tensor) {
-          return tensor.shape == shape && std::ssize(tensor.values) == shape.size();
-        })) {
-      throw InputError("the tensors of one batch differ in shape; decompose each shape by itself");
-    }
-    run({shape,
-         {.decompose = options},
-         tensors,
-         [&](const TrialOutput& output) { consume(output.trial, *output.decomposition); }},
-        {.trials = tensors.size()});
+    run_on(tensors, {.decompose = options},
+           [&](const TrialOutput& output) { consume(output.trial, *output.decomposition); });
+  }
+
+  bool keeps_tensors() const override { return true; }
+
+  std::vector<std::any> fit(std::span<const ChannelTensor> tensors,
+                            const TensorFitter& fitter) override {
+    std::vector<std::any> results(tensors.size());
+    run_on(tensors, {.fit = fitter},
+           [&](const TrialOutput& output) { results[output.trial] = *output.fitted; });
+    return results;
   }
 
  private:
@@ -181,6 +202,20 @@ class CudaBackend final : public Backend {
     if (all.items() > 0) {
       Pipeline(job, all, batch_limit(job, all), lanes_).run();
     }
+  }
+
+  void run_on(std::span<const ChannelTensor> tensors, const BatchRequest& request,
+              const TrialConsumer& consume) {
+    if (tensors.empty()) {
+      return;
+    }
+    const TensorShape& shape = tensors.front().shape;
+    if (!std::ranges::all_of(tensors, [&](const ChannelTensor& tensor) {
+          return tensor.shape == shape && std::ssize(tensor.values) == shape.size();
+        })) {
+      throw InputError("the tensors of one batch differ in shape; pass each shape by itself");
+    }
+    run({shape, request, tensors, consume}, {.trials = tensors.size()});
   }
 
   std::unique_ptr<Device> device_;

@@ -63,8 +63,8 @@ struct Ordering {
 };
 
 /// The moments of a batch between which stages are timed.
-enum class Mark { start, channel_done, mdl_done, cp_done };
-inline constexpr int mark_count = 4;
+enum class Mark { start, channel_done, mdl_done, cp_done, round_start, round_done };
+inline constexpr int mark_count = 6;
 
 /// Work that runs in order, later than the calls that ask for it. Each stream has its own library
 /// handles. Every method checks its status and throws; destruction waits for the work.

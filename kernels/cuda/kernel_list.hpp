@@ -5,6 +5,10 @@
 
 #include "kernels/cuda/channel_kernels.hpp"
 #include "kernels/cuda/cp_kernels.hpp"
+#include "kernels/cuda/fit/evaluate_kernels.hpp"
+#include "kernels/cuda/fit/gram_kernels.hpp"
+#include "kernels/cuda/fit/scan_kernel.hpp"
+#include "kernels/cuda/fit/step_kernel.hpp"
 #include "kernels/cuda/spectra_kernels.hpp"
 
 namespace scatterloc::gpu {
@@ -21,6 +25,10 @@ using OneOf = std::variant<Kernels...>;
 
 /// In the order in which a batch meets them.
 using Kernel = OneOf<DrawPaths, Steer, SteerElements, JoinResponses, SetNoiseLevels, AddNoise,
-                     FormGramMatrices, ChooseRanks, Compress, FitCore, FitWhole>;
+                     FormGramMatrices, ChooseRanks, Compress, FitCore, FitWhole, EachTask<OpenLink>,
+                     EachTask<MeasureBins>, EachTask<ScanResidual>, EachTask<ProbeResidual<float>>,
+                     EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>,
+                     EachTask<EvaluatePaths<float>>, EachTask<EvaluatePaths<double>>,
+                     EachTask<TakeStep<float>>, EachTask<TakeStep<double>>, EachTask<PrunePaths>>;
 
 }  // namespace scatterloc::gpu

@@ -14,7 +14,7 @@ constexpr double largest_filled_share = 0.75;
 
 }  // namespace
 
-std::optional<BandBlock> widest_block(const LinkSetup& link, const ChannelTensor& tensor) {
+std::optional<BandBlock> widest_block(const LinkSetup& link) {
   if (link.radio.is_even()) {
     return std::nullopt;
   }
@@ -48,13 +48,9 @@ std::optional<BandBlock> widest_block(const LinkSetup& link, const ChannelTensor
   for (int k = 0; k < size; ++k) {
     index[k] = set.lowest + set.step * offsets[first + k];
   }
-  BandBlock block{link, {.scale = tensor.scale}};
+  BandBlock block{link, first};
   block.link.radio.subcarriers = size;
   block.link.radio.subcarrier_set = std::make_shared<const SubcarrierSet>(std::move(index));
-  block.tensor.shape = block.link.shape();
-  for (auto row = tensor.values.begin(); row != tensor.values.end(); row += count) {
-    block.tensor.values.insert(block.tensor.values.end(), row + first, row + first + size);
-  }
   return block;
 }
 

@@ -6,14 +6,14 @@
 
 namespace scatterloc {
 
-/// A link and its tensor, cut down to some of their subcarriers.
+/// A link, cut down to a run of its subcarriers.
 struct BandBlock {
   LinkSetup link;
-  ChannelTensor tensor;
+  int first_subcarrier;
 };
 
 /// Blocks of subcarriers far apart give a delay many fringes of nearly equal height, and a search
 /// settles on any of them. For such a band, this is the widest block, which has no fringes.
-std::optional<BandBlock> widest_block(const LinkSetup& link, const ChannelTensor& tensor);
+std::optional<BandBlock> widest_block(const LinkSetup& link);
 
 }  // namespace scatterloc

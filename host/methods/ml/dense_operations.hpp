@@ -6,14 +6,12 @@
 #include <vector>
 
 #include "host/methods/ml/path_geometry.hpp"
+#include "kernels/common/path_forms.hpp"
 
 // All of the method's work that grows with the tensor, or with the square of the paths. Tensors and
 // Hessians stay behind this interface; only a few numbers for each path cross it.
 
 namespace scatterloc {
-
-/// Sums in float are twice as fast, and err by about 4e-8 of the tensor's energy.
-enum class Precision { single, full };
 
 /// The paths whose gains are to be fitted. Gains belong to unit steering tensors, so |gain|^2 is an
 /// energy. The cost is the residual's energy plus the priors of the gains and the element errors.
@@ -34,9 +32,9 @@ struct PathJacobian {
 
 /// What one path adds to the Gauss-Newton matrix to damp a step.
 struct PathDamping {
-  Matrix5 own;
-  ByPose mixed;  // own by shared
-  PoseMatrix shared;
+  Vector5 weights = Vector5::Zero();  // on the move of each frequency, whatever causes it
+  double hold = 0;                    // on the move of a scatter point, along each axis
+  bool follows_receiver = false;      // whether that move counts from the receiver's
 };
 
 /// What the priors of the shared parameters add to the matrix's diagonal and to the descent.
@@ -62,8 +60,15 @@ struct FitCovariances {
 
 /// What comes of replacing two close paths p and q by one.
 struct Merger {
+  int p, q;
   double share;  // the new path lies this far along the way from p to q
   double loss;   // the rise in the cost
+};
+
+/// The inner product of two paths' unit steering tensors, where q < p.
+struct PathPair {
+  int p, q;
+  std::complex<double> overlap;
 };
 
 /// The best gains for a PathSet.
@@ -86,8 +91,8 @@ class PathFit {
   /// A path of energy E loses about E * sum(aperture * step^2) when its frequencies move by `step`.
   virtual Vector5 apertures(int p) const = 0;
 
-  /// Absent unless the two paths are a small part of a beam apart.
-  virtual std::optional<Merger> merger(int p, int q) const = 0;
+  /// For the paths that are a small part of a beam apart, by ascending p and then q.
+  std::vector<Merger> mergers() const;
 
   /// Marks paths, weakest first, while the others' gains can make up for one so well that the
   /// cost rises by less than its `price`.
@@ -103,7 +108,23 @@ class PathFit {
   virtual std::optional<FitCovariances> covariances(std::span<const PathJacobian> jacobians,
                                                     std::span<const PathDamping> dampings,
                                                     const SharedPrior& prior, double noise) = 0;
+
+ protected:
+  explicit PathFit(const PathSet& paths);
+
+  /// Fills the results once `gains` are solved. `projections` are the tensor's on the paths.
+  void set_results(double tensor_energy, const Eigen::VectorXcd& projections);
+
+  /// Those whose overlap has at least this squared magnitude, in the order of mergers().
+  virtual std::vector<PathPair> close_pairs(double least_power) const = 0;
 };
+
+/// `step` has each path's own parameters, then the shared ones, then the element errors.
+FitStep unpack_step(std::span<const PathJacobian> jacobians, std::span<const double> step,
+                    double promised);
+
+/// The shared parameters past this number have no effect on any path.
+int moving_shared_count(std::span<const PathJacobian> jacobians);
 
 /// A path that the residual still holds.
 struct Peak {

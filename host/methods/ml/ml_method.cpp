@@ -5,10 +5,10 @@
 #include <numbers>
 
 #include "host/methods/ml/band_block.hpp"
-#include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/path_copies.hpp"
 #include "host/methods/ml/scene_growth.hpp"
 #include "host/methods/ml/scene_surfaces.hpp"
+#include "host/methods/ml/tensor_source.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {
@@ -44,13 +44,13 @@ constexpr double element_error_price = 0.75;
 
 /// The paths as the receiver measures them. The geometry, where it explains a path, settles the
 /// side of each array and the number of wraps in delay.
-std::vector<MappedPath> mapped_paths(const LinkSetup& link, const ChannelTensor& tensor,
+std::vector<MappedPath> mapped_paths(const LinkSetup& link, double tensor_scale,
                                      const SceneFit& fit, bool located) {
   const FrequencyMap map(link);
   const SceneModel& model = fit.model();
   std::vector<MappedPath> paths;
   for (const ModelPath& path : model.paths) {
-    const auto gain = fit.paths().physical_gain(static_cast<int>(paths.size()), tensor.scale);
+    const auto gain = fit.paths().physical_gain(static_cast<int>(paths.size()), tensor_scale);
     Frequencies frequencies{};
     Vector5::Map(frequencies.data()) = path.frequencies.cwiseProduct(link.observed_modes());
     MappedPath mapped{map.ray(frequencies)};
@@ -86,8 +86,8 @@ bool rests_on_few_bounces(const LinkSetup& link, const SceneModel& model) {
 }
 
 /// The fix of a scene that has a receiver, if the tensor pins that receiver down.
-std::optional<Fix> located_fix(const LinkSetup& link, const ChannelTensor& tensor,
-                               GrownScene& scene, int surface_count) {
+std::optional<Fix> located_fix(const LinkSetup& link, double tensor_scale, GrownScene& scene,
+                               int surface_count) {
   auto uncertainty = scene.fit.uncertainty(scene.clutter);
   if (!uncertainty) {
     return std::nullopt;
@@ -105,7 +105,7 @@ std::optional<Fix> located_fix(const LinkSetup& link, const ChannelTensor& tenso
   }
   const SceneTurn turn =
       scene_turn(pose, uncertainty->pose, link.tx_position, solver_options(link));
-  Fix fix{.status = FixStatus::ok, .paths = mapped_paths(link, tensor, scene.fit, true)};
+  Fix fix{.status = FixStatus::ok, .paths = mapped_paths(link, tensor_scale, scene.fit, true)};
   set_pose(pose, turn, fix);
   for (std::size_t p = 0; p < fix.paths.size(); ++p) {
     MappedPath& path = fix.paths[p];
@@ -129,16 +129,16 @@ struct Fitted {
 
 class TensorFit {
  public:
-  TensorFit(const MlOptions& options, bool checks_assumptions)
-      : options_(options), checks_assumptions_(checks_assumptions) {}
+  TensorFit(TensorSource& tensor, const MlOptions& options, bool checks_assumptions)
+      : tensor_(tensor), options_(options), checks_assumptions_(checks_assumptions) {}
 
-  Fitted fit_band(const LinkSetup& link, const ChannelTensor& tensor) const {
-    const std::optional<BandBlock> block = widest_block(link, tensor);
+  Fitted fit_band(const LinkSetup& link) const {
+    const std::optional<BandBlock> block = widest_block(link);
     if (!block) {
-      return fit_scene(link, tensor, {});
+      return fit_scene(link, 0, {});
     }
     // One block puts the paths on their fringes, and the whole band then refines them.
-    Fitted coarse = fit_scene(block->link, block->tensor, {});
+    Fitted coarse = fit_scene(block->link, block->first_subcarrier, {});
     const double fringe_m = link.radio.unambiguous_length_m() / link.radio.span();
     if (!coarse.fix.ok() || *coarse.fix.sigma_m > largest_fringe_share * fringe_m) {
       return coarse;
@@ -147,7 +147,7 @@ class TensorFit {
     SceneModel start = coarse.model;
     std::erase_if(start.paths,
                   [](const ModelPath& path) { return path.role == PathRole::unexplained; });
-    Fix fine = fit_scene(link, tensor, std::move(start)).fix;
+    Fix fine = fit_scene(link, 0, std::move(start)).fix;
     if (fine.ok() &&
         (fine.position - coarse.fix.position).norm() < agreeing_sigmas * *coarse.fix.sigma_m) {
       coarse.fix = std::move(fine);
@@ -156,8 +156,8 @@ class TensorFit {
   }
 
  private:
-  Fitted fit_scene(const LinkSetup& link, const ChannelTensor& tensor, SceneModel start) const {
-    const std::unique_ptr<DenseOperations> operations = make_cpu_operations(link, tensor);
+  Fitted fit_scene(const LinkSetup& link, int first_subcarrier, SceneModel start) const {
+    const std::unique_ptr<DenseOperations> operations = tensor_.open(link, first_subcarrier);
     if (!(operations->energy() > 0)) {
       return {{FixStatus::no_signal}};
     }
@@ -170,11 +170,12 @@ class TensorFit {
       check_scene(link, scene);
     }
     const PoseSolution& solution = scene.solution;
-    std::optional<Fix> fix =
-        solution.ok() ? located_fix(link, tensor, scene, options_.surface_count) : std::nullopt;
+    std::optional<Fix> fix = solution.ok()
+                                 ? located_fix(link, tensor_.scale(), scene, options_.surface_count)
+                                 : std::nullopt;
     if (!fix) {
       fix = Fix{.status = solution.ok() ? FixStatus::degenerate : solution.status,
-                .paths = mapped_paths(link, tensor, scene.fit, false)};
+                .paths = mapped_paths(link, tensor_.scale(), scene.fit, false)};
     }
     fix->doubt = solution.doubt;
     fix->leads = solution.leads;
@@ -183,9 +184,10 @@ class TensorFit {
     return {
         *std::move(fix), model, scene.fit.paths().cost,
         path_price * model.paths.size() + element_error_price * operations->element_error_count(),
-        find_path_copies(link, scene.fit)};
+        checks_assumptions_ ? find_path_copies(link, scene.fit) : std::array<PathCopies, 2>{}};
   }
 
+  TensorSource& tensor_;
   const MlOptions& options_;
   bool checks_assumptions_;
 };
@@ -211,13 +213,11 @@ bool leaves_no_beam(const PathCopies& copies) {
   return copies.count >= fewest_copies_of_no_beam && copies.deviation > largest_fitted_deviation;
 }
 
-}  // namespace
-
-Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOptions& options,
-                 bool checks_assumptions) {
-  SCATTERLOC_EXPECT(tensor.shape == link.shape() && options.max_paths > 0);
-  const TensorFit fit(options, checks_assumptions);
-  Fitted stated = fit.fit_band(link, tensor);
+Fix fit_tensor(const LinkSetup& link, TensorSource tensor, const MlOptions& options,
+               bool checks_assumptions) {
+  SCATTERLOC_EXPECT(options.max_paths > 0);
+  const TensorFit fit(tensor, options, checks_assumptions);
+  Fitted stated = fit.fit_band(link);
   if (!checks_assumptions || !link.can_position()) {
     return std::move(stated.fix);
   }
@@ -225,7 +225,7 @@ Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOpt
     return withdrawn(stated.fix, Doubt::calibration);
   }
   if (const auto imperfect = with_element_errors(link, stated.copies)) {
-    Fitted other = fit.fit_band(*imperfect, tensor);
+    Fitted other = fit.fit_band(*imperfect);
     if (!other.model.paths.empty() &&
         (stated.cost - other.cost) / other.model.noise > other.price - stated.price) {
       other.fix.doubt = other.fix.doubt == Doubt::none ? Doubt::calibration : other.fix.doubt;
@@ -235,15 +235,26 @@ Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOpt
   return std::move(stated.fix);
 }
 
+std::vector<Fix> locate_input(const MethodInput& input) {
+  TensorSource tensor = input.device_tensor != nullptr
+                            ? TensorSource(*input.device_tensor, input.tensor_scale)
+                            : TensorSource(*input.tensor);
+  return {fit_tensor(input.link, std::move(tensor), input.options.of<MlOptions>(),
+                     input.checks_assumptions)};
+}
+
+}  // namespace
+
+Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOptions& options,
+                 bool checks_assumptions) {
+  SCATTERLOC_EXPECT(tensor.shape == link.shape());
+  return fit_tensor(link, TensorSource(tensor), options, checks_assumptions);
+}
+
 Method ml_method() {
   return {.name = "ml",
           .summary = "maximum likelihood",
-          .locate =
-              [](const MethodInput& input) {
-                return std::vector{locate_by_ml(input.link, *input.tensor,
-                                                input.options.of<MlOptions>(),
-                                                input.checks_assumptions)};
-              },
+          .locate = locate_input,
           .keys =
               [](MethodOptions& all) {
                 MlOptions& options = all.of<MlOptions>();
@@ -251,6 +262,7 @@ Method ml_method() {
                     field::single("ml.max_paths", options.max_paths, field::Whole{1, 512}),
                     field::surface_count("ml.surfaces", options.surface_count, max_surfaces)};
               },
+          .fits_on_device = true,
           .fits_planes = true,
           .estimates_turn = true,
           .in_default_sweep = true};

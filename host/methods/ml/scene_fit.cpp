@@ -130,23 +130,14 @@ std::vector<PathDamping> SceneFit::dampings(std::span<const PathJacobian> jacobi
   result.reserve(jacobians.size());
   const PathGeometry geometry = this->geometry();
   for (int p = 0; p < std::ssize(jacobians); ++p) {
-    const auto& [count, own, by_shared] = jacobians[p];
-    const Vector5 weights = (relative * std::norm(fit_->gains[p]) + absolute) * apertures_;
-    const Matrix5 weighted = own.transpose() * weights.asDiagonal();
-    Matrix5 own_block = weighted * own;
-    ByPose mixed_block = weighted * by_shared;
-    PoseMatrix shared_block = by_shared.transpose() * weights.asDiagonal() * by_shared;
-    if (count == 3) {
+    PathDamping& damping = result.emplace_back();
+    damping.weights = (relative * std::norm(fit_->gains[p]) + absolute) * apertures_;
+    if (jacobians[p].own_count == 3) {
       // Relative to the nearer end, or a point close to the receiver would pin the receiver down.
       const Vector3& point = model_.paths[p].point;
-      const double hold = point_hold * point_stiffness(geometry.nearer_leg_m(point));
-      own_block.diagonal().array() += hold;
-      if (geometry.is_nearer_receiver(point)) {
-        mixed_block.diagonal().head<3>().array() -= hold;
-        shared_block.diagonal().head<3>().array() += hold;
-      }
+      damping.hold = point_hold * point_stiffness(geometry.nearer_leg_m(point));
+      damping.follows_receiver = geometry.is_nearer_receiver(point);
     }
-    result.push_back({own_block, mixed_block, shared_block});
   }
   return result;
 }

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/methods/ml/cpu/path_search.hpp"
+#include "host/methods/ml/path_search.hpp"
 #include "host/methods/tensor_paths.hpp"
 #include "host/position/solver/path_constraints.hpp"
 #include "host/position/tolerances.hpp"
@@ -309,27 +309,23 @@ class SceneGrowth {
   void merge_twins(SceneModel& model, std::vector<bool>& dropped) const {
     const double price = threshold(false_bounces);
     std::vector<bool> taken = dropped;
-    for (int p = 0; p < path_count(); ++p) {
-      for (int q = 0; q < p && !taken[p]; ++q) {
-        const auto merger = taken[q] ? std::nullopt : fit_.paths().merger(p, q);
-        if (!merger || !(merger->loss < price)) {
-          continue;
-        }
-        const ModelPath& first = model.paths[p];
-        const ModelPath& second = model.paths[q];
-        const bool keep_first = first.role == PathRole::direct ||
-                                (second.role != PathRole::direct && merger->share < 0.5);
-        ModelPath& kept = model.paths[keep_first ? p : q];
-        kept.frequencies =
-            first.frequencies +
-            merger->share * wrapped_difference(second.frequencies, first.frequencies);
-        if (kept.role == PathRole::single_bounce) {
-          kept.point = fit_.nearest_point(*model.receiver, kept.point, kept.frequencies);
-        }
-        dropped[keep_first ? q : p] = true;
-        taken[p] = true;
-        taken[q] = true;
+    for (const auto& [p, q, share, loss] : fit_.paths().mergers()) {
+      if (taken[p] || taken[q] || !(loss < price)) {
+        continue;
       }
+      const ModelPath& first = model.paths[p];
+      const ModelPath& second = model.paths[q];
+      const bool keep_first =
+          first.role == PathRole::direct || (second.role != PathRole::direct && share < 0.5);
+      ModelPath& kept = model.paths[keep_first ? p : q];
+      kept.frequencies =
+          first.frequencies + share * wrapped_difference(second.frequencies, first.frequencies);
+      if (kept.role == PathRole::single_bounce) {
+        kept.point = fit_.nearest_point(*model.receiver, kept.point, kept.frequencies);
+      }
+      dropped[keep_first ? q : p] = true;
+      taken[p] = true;
+      taken[q] = true;
     }
   }
 

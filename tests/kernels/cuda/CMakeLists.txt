@@ -1,5 +1,4 @@
-find_package(Boost QUIET CONFIG COMPONENTS context)
-if(NOT Boost_FOUND)
+if(NOT TARGET scatterloc_cuda)
   message(STATUS "CUDA tests: left out, because libboost-context-dev is missing")
   return()
 endif()

@@ -3,44 +3,19 @@
 #include <algorithm>
 #include <cmath>
 
-#include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
 namespace {
 
-/// About the half-power width of a beam, beyond which the expansion in merger() fails.
-constexpr double least_merged_overlap = 0.7;
-
-FitStep unpack_step(const NormalEquations& equations, const Eigen::VectorXd& step) {
-  FitStep unpacked{.shared = step.segment<pose_size>(equations.shared()),
-                   .element_errors = step.tail(step.size() - equations.first_element_error()),
-                   .promised = step.dot(equations.descent)};
-  for (std::size_t p = 0; p + 1 < equations.first.size(); ++p) {
-    const int count = equations.first[p + 1] - equations.first[p];
-    unpacked.own.emplace_back(Vector5::Zero()).head(count) =
-        step.segment(equations.first[p], count);
-  }
-  return unpacked;
+FitStep unpack(const NormalEquations& equations, std::span<const PathJacobian> jacobians,
+               const Eigen::VectorXd& step) {
+  return unpack_step(jacobians, std::span(step.data(), step.size()).subspan(equations.first[0]),
+                     step.dot(equations.descent));
 }
 
 }  // namespace
-
-CpuFit::CpuFit(const PathSet& paths) {
-  SCATTERLOC_EXPECT(paths.ridges.size() == std::ssize(paths.frequencies));
-  ridges = paths.ridges.cwiseMax(relative_ridge);  // for coincident paths; the diagonal is 1
-  precision = paths.precision;
-  gains.setZero(ridges.size());
-  energies.setZero(ridges.size());
-  cost = residual_energy = infinity;
-}
-
-void CpuFit::set_results(double tensor_energy, const Eigen::VectorXcd& projections) {
-  cost = tensor_energy - gains.dot(projections).real();
-  residual_energy = std::max(0.0, cost - ridges.dot(gains.cwiseAbs2()));
-  energies = gains.cwiseAbs2().cwiseMin(projections.cwiseAbs2());
-}
 
 template <typename Scalar>
 std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixX<Scalar> inverse,
@@ -76,19 +51,16 @@ std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixX<Scalar> inverse,
 template std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixXd, const Eigen::VectorXd&) const;
 template std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixXcd, const Eigen::VectorXd&) const;
 
-std::optional<Merger> CpuFit::merger(int p, int q) const {
-  SCATTERLOC_EXPECT(p != q && std::min(p, q) >= 0 && std::max(p, q) < gains.size());
-  const std::complex<double> inner = overlap(p, q);
-  if (std::norm(inner) < square(least_merged_overlap)) {
-    return std::nullopt;
+std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
+  std::vector<PathPair> pairs;
+  for (int p = 0; p < gains.size(); ++p) {
+    for (int q = 0; q < p; ++q) {
+      if (const std::complex<double> inner = overlap(p, q); std::norm(inner) >= least_power) {
+        pairs.push_back({p, q, inner});
+      }
+    }
   }
-  // Expanded about their centroid, the pair differs from one path in the first order by the
-  // imaginary part of the gains' ratio, and in the second by their spread.
-  const std::complex<double> other = inner / std::abs(inner) * gains[q];
-  const std::complex<double> share = other / (gains[p] + other);
-  const double apart = -std::log(std::norm(inner));  // the squared step, in beam widths
-  const double lost = square(share.imag()) + 0.5 * apart * std::norm(share * (1.0 - share));
-  return Merger{share.real(), std::norm(gains[p] + other) * apart * lost};
+  return pairs;
 }
 
 std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
@@ -98,13 +70,14 @@ std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobia
   equations.damp(jacobians, dampings, prior);
   if (precision == Precision::single) {
     if (const auto step = cpu::solve_roughly(equations.matrix.all(), equations.descent)) {
-      return unpack_step(equations, *step);
+      return unpack(equations, jacobians, *step);
     }
   }
   if (!cpu::factor_cholesky(equations.matrix.all())) {
     return std::nullopt;
   }
-  return unpack_step(equations, cpu::solve_cholesky(equations.matrix.all(), equations.descent));
+  return unpack(equations, jacobians,
+                cpu::solve_cholesky(equations.matrix.all(), equations.descent));
 }
 
 std::optional<FitCovariances> CpuFit::covariances(std::span<const PathJacobian> jacobians,
@@ -126,9 +99,10 @@ std::optional<FitCovariances> CpuFit::covariances(std::span<const PathJacobian> 
                   {product.data(), count, count, Square::RowsAtCompileTime});
     return noise / 2 * product;
   };
-  FitCovariances result{.step = unpack_step(equations, cpu::solve_cholesky(equations.matrix.all(),
-                                                                           equations.descent)),
-                        .shared = block(PoseMatrix::Zero().eval(), equations.shared(), pose_size)};
+  FitCovariances result{
+      .step = unpack(equations, jacobians,
+                     cpu::solve_cholesky(equations.matrix.all(), equations.descent)),
+      .shared = block(PoseMatrix::Zero().eval(), equations.shared(), pose_size)};
   for (std::size_t p = 0; p < jacobians.size(); ++p) {
     result.own.push_back(block(Matrix5::Zero().eval(), equations.first[p], jacobians[p].own_count));
   }

@@ -8,7 +8,6 @@ namespace scatterloc {
 /// equations.
 class CpuFit : public PathFit {
  public:
-  std::optional<Merger> merger(int p, int q) const final;
   std::optional<FitStep> damped_step(std::span<const PathJacobian> jacobians,
                                      std::span<const PathDamping> dampings,
                                      const SharedPrior& prior) final;
@@ -19,13 +18,12 @@ class CpuFit : public PathFit {
   virtual NormalEquations linearize(std::span<const PathJacobian> jacobians) = 0;
 
  protected:
-  explicit CpuFit(const PathSet& paths);
+  using PathFit::PathFit;
+
+  std::vector<PathPair> close_pairs(double least_power) const final;
 
   /// The inner product of two paths' unit steering tensors.
   virtual std::complex<double> overlap(int p, int q) const = 0;
-
-  /// Fills the results once `gains` are solved. `projections` are the tensor's on the paths.
-  void set_results(double tensor_energy, const Eigen::VectorXcd& projections);
 
   /// dispensable(), from the inverse of the Gram matrix with its ridges, which is real or complex.
   template <typename Scalar>

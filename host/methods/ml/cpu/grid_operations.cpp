@@ -2,8 +2,8 @@
 #include <cmath>
 
 #include "host/methods/ml/cpu/cpu_operations.hpp"
+#include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/grid_fit.hpp"
-#include "host/methods/ml/cpu/path_search.hpp"
 
 namespace scatterloc {
 namespace {
@@ -42,7 +42,7 @@ double tone_overlap(const TensorShape& shape, const Vector5& a, const Vector5& b
   return std::abs(product);
 }
 
-class GridOperations final : public PathSearch {
+class GridOperations final : public CpuSearch {
  public:
   explicit GridOperations(const ChannelTensor& tensor);
 

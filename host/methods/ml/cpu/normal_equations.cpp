@@ -15,6 +15,7 @@ class ChainRule {
   ChainRule(std::span<const PathJacobian> jacobians, int padded_count)
       : jacobians_(jacobians),
         padded_(padded_count),
+        shared_count_(moving_shared_count(jacobians)),
         own_(mode_count, mode_count * padded_count),
         shared_(pose_size, mode_count * padded_count),
         chained_(std::max(mode_count, pose_size), padded_count) {
@@ -26,12 +27,8 @@ class ChainRule {
         shared_.array().col(column) = jacobians[q].shared.row(r);
       }
     }
-    while (shared_count_ > 0 && shared_.array().row(shared_count_ - 1).isZero(0)) {
-      --shared_count_;
-    }
   }
 
-  /// The shared parameters past this number have no effect on any path.
   int shared_count() const { return shared_count_; }
 
   /// Writes the entries for the own parameters of path `first` and all later ones, in order.
@@ -71,8 +68,8 @@ class ChainRule {
 
   std::span<const PathJacobian> jacobians_;
   int padded_;
+  int shared_count_;
   int most_own_ = 0;
-  int shared_count_ = pose_size;
   Table own_, shared_, chained_;
 };
 
@@ -152,10 +149,20 @@ void NormalEquations::damp(std::span<const PathJacobian> jacobians,
                            std::span<const PathDamping> dampings, const SharedPrior& prior) {
   SCATTERLOC_EXPECT(dampings.size() == jacobians.size());
   for (std::size_t p = 0; p < jacobians.size(); ++p) {
-    const int count = jacobians[p].own_count;
-    add_block(matrix, first[p], first[p], count, count, dampings[p].own);
-    add_block(matrix, first[p], shared(), count, pose_size, dampings[p].mixed);
-    add_block(matrix, shared(), shared(), pose_size, pose_size, dampings[p].shared);
+    const auto& [count, own, by_shared] = jacobians[p];
+    const auto& [weights, hold, follows_receiver] = dampings[p];
+    const Matrix5 weighted = own.transpose() * weights.asDiagonal();
+    Matrix5 own_block = weighted * own;
+    ByPose mixed_block = weighted * by_shared;
+    PoseMatrix shared_block = by_shared.transpose() * weights.asDiagonal() * by_shared;
+    own_block.diagonal().head<3>().array() += hold;
+    if (follows_receiver) {
+      mixed_block.diagonal().head<3>().array() -= hold;
+      shared_block.diagonal().head<3>().array() += hold;
+    }
+    add_block(matrix, first[p], first[p], count, count, own_block);
+    add_block(matrix, first[p], shared(), count, pose_size, mixed_block);
+    add_block(matrix, shared(), shared(), pose_size, pose_size, shared_block);
   }
   add_block(matrix, shared(), shared(), pose_size, pose_size,
             PoseMatrix(prior.curvature.asDiagonal()));

@@ -4,38 +4,21 @@
 #include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
-namespace {
-
-/// Of the array's own aperture. It keeps a step along a frequency that the ports do not see finite,
-/// and is far below what any useful beams give.
-constexpr double least_aperture_share = 1e-3;
-
-}  // namespace
 
 PortTensor::PortTensor(const LinkSetup& link, const ChannelTensor& channel)
-    : tensor(channel), responses(responses_of(link)), element_errors(link, responses) {
+    : PortLink(link), tensor(channel) {
   SCATTERLOC_EXPECT(channel.shape == link.shape());
   for (const Complex value : channel.values) {  // costs are small differences from this sum
     energy += std::norm(std::complex<double>(value));
   }
-  for (int mode = 0; mode < mode_count; ++mode) {
-    cells.extent[mode] = responses[mode / 2].cells(mode % 2);
-    apertures[mode] = responses[mode / 2].aperture(mode % 2);
-  }
-}
-
-Vector5 PortTensor::floored(const Vector5& fitted_apertures) const {
-  return fitted_apertures.cwiseMax(least_aperture_share * apertures);
 }
 
 PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
     : CpuFit(paths),
       tensor_(tensor),
-      errors_(paths.element_errors.size() > 0
-                  ? paths.element_errors
-                  : Eigen::VectorXd::Zero(tensor.element_errors.count()).eval()),
+      errors_(tensor.element_errors.or_zeros(paths.element_errors)),
       noise_(paths.noise),
-      element_gains_(tensor.element_errors.element_gains(errors_)),
+      element_gains_(element_gains(tensor, errors_)),
       paths_(probes(paths.frequencies)),
       apertures_(paths_.apertures()),
       gram_(paths_.gram()),
@@ -56,7 +39,7 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
   gains.real() = parts.head(count);
   gains.imag() = parts.tail(count);
   set_results(tensor.energy, projections);
-  cost += tensor.element_errors.prior_cost(errors_, noise_);
+  cost += tensor.element_errors.cost(errors_, noise_);
 }
 
 std::vector<bool> PortFit::dispensable(const Eigen::VectorXd& price) const {
@@ -88,8 +71,8 @@ NormalEquations PortFit::linearize(std::span<const PathJacobian> jacobians) {
   }
   paths_.add_to(equations, jacobians, gains, grams_);
   equations.matrix.array().matrix().diagonal().head(2 * gains.size()) += ridges.replicate(2, 1);
-  tensor_.element_errors.add_to(equations, jacobians,
-                                {paths_, grams_, contractions_, gains, ridges, errors_, noise_});
+  add_element_errors(tensor_, jacobians,
+                     {paths_, grams_, contractions_, gains, ridges, errors_, noise_}, equations);
   return equations;
 }
 

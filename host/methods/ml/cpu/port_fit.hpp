@@ -6,20 +6,11 @@
 namespace scatterloc {
 
 /// A tensor with the responses of its link.
-struct PortTensor {
+struct PortTensor : PortLink {
   PortTensor(const LinkSetup& link, const ChannelTensor& channel);
-  PortTensor(const PortTensor&) = delete;
-  PortTensor& operator=(const PortTensor&) = delete;
-
-  /// A path's apertures, with a floor where the ports leave a frequency unobserved.
-  Vector5 floored(const Vector5& fitted_apertures) const;
 
   const ChannelTensor& tensor;
   double energy = 0;
-  Responses responses;
-  SelfCalibration element_errors;
-  TensorShape cells;
-  Vector5 apertures;
 };
 
 /// The fit on any link, with its sums in double. As on the ideal one, no residual is formed.

@@ -1,5 +1,5 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
-#include "host/methods/ml/cpu/path_search.hpp"
+#include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/port_fit.hpp"
 
 namespace scatterloc {
@@ -9,7 +9,7 @@ ComplexFloats transposed_floats(const ComplexFloats& matrix) {
   return {matrix.columns(), matrix.rows(), [&](int r, int c) { return matrix(c, r); }};
 }
 
-class PortOperations final : public PathSearch {
+class PortOperations final : public CpuSearch {
  public:
   PortOperations(const LinkSetup& link, const ChannelTensor& tensor)
       : tensor_(link, tensor),
@@ -73,14 +73,7 @@ class PortOperations final : public PathSearch {
     Contractions residual =
         paths.contract(tensor_.tensor, paths.contract_to_transmitter(tensor_.tensor));
     paths.subtract(fitted.paths(), fit.gains, residual);
-    const Eigen::MatrixXcd seen = paths.close(residual);
-    const Eigen::MatrixXd own_apertures = paths.apertures();
-    std::vector<Probe> probes(at.size());
-    for (int i = 0; i < std::ssize(at); ++i) {
-      probes[i] = {seen(i, 0), seen.row(i).tail<mode_count>(),
-                   tensor_.floored(own_apertures.row(i))};
-    }
-    return probes;
+    return probes_of(paths.close(residual), paths.apertures(), tensor_);
   }
 
   Eigen::MatrixXd overlaps(std::span<const Vector5> at) const override {

@@ -31,10 +31,6 @@ void for_each_slab(const ChannelTensor& tensor, const Visit& visit) {
 
 }  // namespace
 
-Responses responses_of(const LinkSetup& link) {
-  return {Response(link, 0), Response(link, 1), Response(link, band_response)};
-}
-
 PortPaths::PortPaths(const Responses& responses, std::span<const Vector5> frequencies,
                      const std::array<Eigen::VectorXcd, 2>& element_gains)
     : tables_{responses[0].at(frequencies, element_gains[0]),

@@ -1,20 +1,9 @@
 #pragma once
 
 #include "host/methods/ml/cpu/normal_equations.hpp"
-#include "host/methods/response.hpp"
+#include "host/methods/ml/port_link.hpp"
 
 namespace scatterloc {
-
-using Responses = std::array<Response, response_count>;
-Responses responses_of(const LinkSetup& link);
-
-/// A path's tensor is basis 0, and its derivative by frequency r is basis 1 + r.
-inline constexpr int basis_count = 1 + mode_count;
-
-/// The form (see ResponseTable) that a basis takes of a response.
-constexpr int form_of(int basis, int response) {
-  return basis > 0 && (basis - 1) / 2 == response ? 1 + (basis - 1) % 2 : 0;
-}
 
 /// A tensor contracted, for each path, with the conjugates of two of its responses. Entry m leaves
 /// response m open, as port by path.

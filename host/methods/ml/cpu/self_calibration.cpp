@@ -11,9 +11,6 @@
 namespace scatterloc {
 namespace {
 
-/// Keeps a prior's precision finite. A smaller error is below the rounding of a tensor.
-constexpr double least_error = 1e-8;
-
 /// What is left of a Gram matrix with a unit diagonal after this is rounding.
 constexpr double least_gram_pivot = 1e-13;
 
@@ -37,7 +34,7 @@ std::vector<Eigen::VectorXcd> gram_root(const ComplexTable& gram, int count) {
 /// The inner products of one end's J_e with all else.
 class EndSlopes {
  public:
-  EndSlopes(const Response& response, int end, const SelfCalibration::State& state)
+  EndSlopes(const Response& response, int end, const CalibrationState& state)
       : response_(response),
         end_(end),
         state_(state),
@@ -117,7 +114,7 @@ class EndSlopes {
 
   const Response& response_;
   int end_;
-  const SelfCalibration::State& state_;
+  const CalibrationState& state_;
   int count_, stride_;
   ComplexTable signals_;  // g_p x_p, element by path
   ComplexTable forms_;    // W^H times the end's forms
@@ -157,29 +154,12 @@ Eigen::MatrixXcd with_paths(const EndSlopes& slopes, const NormalEquations& equa
 
 }  // namespace
 
-SelfCalibration::SelfCalibration(const LinkSetup& link, const Responses& responses)
-    : responses_(responses) {
-  for (int end = 0; end < 2; ++end) {
-    const ArrayErrors& errors = (end == 0 ? link.tx : link.rx).errors;
-    const int elements = responses[end].elements();
-    for (const auto& [unit, sigma] : {std::pair{std::complex(1.0, 0.0), errors.log_gain()},
-                                      {std::complex(0.0, 1.0), errors.phase_rad()}}) {
-      if (sigma > 0) {
-        runs_.push_back({end, unit, count()});
-        precisions_.conservativeResize(count() + elements);
-        precisions_.tail(elements).setConstant(1 / square(std::max(sigma, least_error)));
-      }
-    }
-  }
-}
-
-std::array<Eigen::VectorXcd, 2> SelfCalibration::element_gains(
-    const Eigen::VectorXd& errors) const {
-  SCATTERLOC_EXPECT(errors.size() == count());
+std::array<Eigen::VectorXcd, 2> element_gains(const PortLink& link, const Eigen::VectorXd& errors) {
+  SCATTERLOC_EXPECT(errors.size() == link.element_errors.count());
   std::array<Eigen::VectorXcd, 2> gains;
-  for (const auto& [end, unit, first] : runs_) {
+  for (const auto& [end, unit, first] : link.element_errors.runs()) {
     if (gains[end].size() == 0) {
-      gains[end].setOnes(responses_[end].elements());
+      gains[end].setOnes(link.responses[end].elements());
     }
     for (int e = 0; e < gains[end].size(); ++e) {
       gains[end][e] *= std::exp(unit * errors[first + e]);
@@ -188,13 +168,15 @@ std::array<Eigen::VectorXcd, 2> SelfCalibration::element_gains(
   return gains;
 }
 
-void SelfCalibration::add_to(NormalEquations& equations, std::span<const PathJacobian> jacobians,
-                             const State& state) const {
+void add_element_errors(const PortLink& link, std::span<const PathJacobian> jacobians,
+                        const CalibrationState& state, NormalEquations& equations) {
+  using Run = ErrorPriors::Run;
+  const std::vector<Run>& runs = link.element_errors.runs();
   const int origin = equations.first_element_error();
   // Puts the inner products of the J_e of two ends between all the runs of those ends.
   const auto add_between = [&](int row_end, int column_end, const ComplexTable& products) {
-    for (const Run& rows : runs_) {
-      for (const Run& columns : runs_) {
+    for (const Run& rows : runs) {
+      for (const Run& columns : runs) {
         if (rows.end == row_end && columns.end == column_end) {
           const std::complex<double> turn = std::conj(rows.unit) * columns.unit;
           equations.matrix.array().block(origin + rows.first, origin + columns.first,
@@ -207,14 +189,14 @@ void SelfCalibration::add_to(NormalEquations& equations, std::span<const PathJac
 
   std::array<std::optional<EndSlopes>, 2> slopes;
   for (int end = 0; end < 2; ++end) {
-    if (std::ranges::count(runs_, end, &Run::end) == 0) {
+    if (std::ranges::count(runs, end, &Run::end) == 0) {
       continue;
     }
-    slopes[end].emplace(responses_[end], end, state);
+    slopes[end].emplace(link.responses[end], end, state);
     add_between(end, end, slopes[end]->with_own_end());
     const Eigen::MatrixXcd cross = with_paths(*slopes[end], equations, jacobians, state.gains);
     const Eigen::VectorXcd pull = slopes[end]->with_residual();
-    for (const Run& run : runs_) {
+    for (const Run& run : runs) {
       if (run.end == end) {
         equations.matrix.array().block(0, origin + run.first, origin, cross.cols()) =
             (std::conj(run.unit) * cross.array()).real();
@@ -226,9 +208,9 @@ void SelfCalibration::add_to(NormalEquations& equations, std::span<const PathJac
   if (slopes[0] && slopes[1]) {
     add_between(0, 1, slopes[0]->with_other_end(*slopes[1]));
   }
-  const Eigen::VectorXd prior = state.noise / 2 * precisions_;
-  equations.matrix.array().matrix().diagonal().tail(count()) += prior;
-  equations.descent.tail(count()) -= prior.cwiseProduct(state.errors);
+  const Eigen::VectorXd prior = link.element_errors.curvatures(state.noise);
+  equations.matrix.array().matrix().diagonal().tail(prior.size()) += prior;
+  equations.descent.tail(prior.size()) -= prior.cwiseProduct(state.errors);
 }
 
 }  // namespace scatterloc

@@ -5,7 +5,7 @@
 #include <random>
 
 #include "host/methods/ml/cpu/cpu_operations.hpp"
-#include "host/methods/ml/cpu/path_search.hpp"
+#include "host/methods/ml/path_search.hpp"
 #include "kernels/common/portable.hpp"
 #include "tests/support/instruction_sets.hpp"
 
@@ -141,9 +141,11 @@ TEST(PathFit, KnowsWhichPathsItCanSpare) {
   const GridFit fit(tensor, {paths, Eigen::Vector3d::Zero(), Precision::full});
 
   EXPECT_EQ(fit.dispensable(Eigen::Vector3d::Constant(0.01)), (std::vector{false, false, true}));
-  EXPECT_FALSE(fit.merger(0, 2));
-  EXPECT_NEAR(fit.merger(0, 1).value().share, 0.25, 0.01);
-  EXPECT_LT(fit.merger(0, 1).value().loss, 0.01);
+  const std::vector<Merger> mergers = fit.mergers();
+  ASSERT_EQ(mergers.size(), 1U);
+  EXPECT_EQ(std::pair(mergers[0].p, mergers[0].q), std::pair(1, 0));
+  EXPECT_NEAR(mergers[0].share, 0.75, 0.01);
+  EXPECT_LT(mergers[0].loss, 0.01);
 }
 
 TEST(DetectionThreshold, GrowsWithTheTensorAndWithDoubtAboutTheNoise) {

@@ -185,8 +185,10 @@ TEST(PortFit, KnowsWhichPathsItCanSpare) {
 
   EXPECT_EQ(fit.dispensable(Eigen::Vector3d::Constant(0.01)), (std::vector{false, false, true}));
   EXPECT_EQ(fit.dispensable(Eigen::Vector3d::Constant(1)), (std::vector{false, true, true}));
-  EXPECT_FALSE(fit.merger(0, 2));
-  EXPECT_NEAR(fit.merger(0, 1).value().share, 0.25, 0.02);
+  const std::vector<Merger> mergers = fit.mergers();
+  ASSERT_EQ(mergers.size(), 1U);
+  EXPECT_EQ(std::pair(mergers[0].p, mergers[0].q), std::pair(1, 0));
+  EXPECT_NEAR(mergers[0].share, 0.75, 0.02);
 }
 
 }  // namespace

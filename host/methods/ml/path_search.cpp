@@ -1,10 +1,9 @@
-#include "host/methods/ml/cpu/path_search.hpp"
+#include "host/methods/ml/path_search.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "host/methods/response.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
 #include "kernels/cpu/path_coupling.hpp"
@@ -12,26 +11,19 @@
 namespace scatterloc {
 namespace {
 
-/// With 1.5 grid points an element, the nearest one sees about this share of a peak's energy.
-constexpr double grid_share = 0.6;
-
-/// Peaks this far below the strongest wait for a later search. Side lobes reach 0.05 to 0.11.
-constexpr double side_lobe_share = 0.1;
-
 /// The lobe is only nearly a parabola, so a peak is credited with less than that predicts.
 constexpr double credited_rise = 0.9;
 
 /// The level enters its own equation only by its logarithm, so the iteration settles quickly.
 constexpr int threshold_iterations = 4;
 
-/// Between one grid step and two, so that rounding cannot decide.
-constexpr double neighbour_steps = 1.5;
-
 /// Some peaks fail the tests after their climb. The padding is filled too, since it costs nothing.
 constexpr int spare_peaks = 4;
 
 /// Amplitudes add, so a peak with more leakage from stronger ones waits until those are fitted.
 constexpr double largest_leaked_share = 0.15;
+
+using GridPoint = std::array<int, mode_count>;
 
 void sort_descending(std::vector<Peak>& peaks) {
   std::ranges::stable_sort(peaks, std::greater(), &Peak::energy);
@@ -43,27 +35,23 @@ std::vector<Vector5> frequencies_of(const std::vector<Peak>& peaks) {
   return frequencies;
 }
 
-void collect_maxima(const TensorShape& grid, int bin, std::span<const float> powers, float level,
-                    std::vector<Peak>& peaks) {
-  const float* power = powers.data();
-  const float* end = power + powers.size();
-  const auto high = [level](float value) { return value >= level; };
-  for (const float* at = power; (at = std::find_if(at, end, high)) != end; ++at) {
-    Peak peak{Vector5::Zero(), *at};
-    peak.frequencies[delay_mode] = 2 * pi * bin / grid[delay_mode];
-    bool highest = true;
-    for (int mode = 0; mode < delay_mode && highest; ++mode) {
-      const int beams = grid[mode];
-      const int stride = grid.stride(mode) / grid[delay_mode];
-      const int beam = static_cast<int>(at - power) / stride % beams;
-      highest = *at >= at[((beam + 1) % beams - beam) * stride] &&
-                *at >= at[((beam + beams - 1) % beams - beam) * stride];
-      peak.frequencies[mode] = 2 * pi * beam / beams;
-    }
-    if (highest) {
-      peaks.push_back(peak);
+/// Whether two grid points are at most a step apart in every mode.
+bool are_neighbours(const TensorShape& grid, const GridPoint& a, const GridPoint& b) {
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const int steps = std::abs(a[mode] - b[mode]);
+    if (steps > 1 && grid[mode] - steps > 1) {
+      return false;
     }
   }
+  return true;
+}
+
+GridPoint point_of(const TensorShape& grid, const GridPeak& peak) {
+  GridPoint point{0, 0, 0, 0, peak.bin};
+  for (int mode = delay_mode - 1, rest = peak.point; mode >= 0; rest /= grid[mode--]) {
+    point[mode] = rest % grid[mode];
+  }
+  return point;
 }
 
 }  // namespace
@@ -85,6 +73,16 @@ TensorShape PathSearch::grid() const {
   TensorShape points = cells();
   std::ranges::transform(points.extent, points.extent.begin(), search_points);
   return points;
+}
+
+std::vector<PathSearch::Probe> PathSearch::probes_of(const Eigen::MatrixXcd& seen,
+                                                     const Eigen::MatrixXd& apertures,
+                                                     const PortLink& link) {
+  std::vector<Probe> probes(seen.rows());
+  for (int i = 0; i < seen.rows(); ++i) {
+    probes[i] = {seen(i, 0), seen.row(i).tail<mode_count>(), link.floored(apertures.row(i))};
+  }
+  return probes;
 }
 
 /// Moves each grid point to the top of its lobe. The lobe's logarithm is nearly a parabola of
@@ -109,54 +107,40 @@ void PathSearch::climb(const PathFit& fit, std::vector<Peak>& peaks) const {
   sort_descending(peaks);
 }
 
-std::vector<Peak> PathSearch::grid_peaks(const PathFit& fit, double least_energy) {
+std::vector<Peak> PathSearch::grid_peaks(const PathFit& fit, double least_energy, int most) {
   const TensorShape points = grid();
   const int bins = points[delay_mode];
   while (std::ssize(ceilings_) < bins) {  // no peak has more than all of its bin's energy
     ceilings_.push_back(bin_energy(static_cast<int>(ceilings_.size())));
   }
-  const BinPower power_in = residual_spectrum(fit);
   std::vector<int> order(bins);
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, std::greater(), [&](int bin) { return ceilings_[bin]; });
+  GridScan found = scan(fit, least_energy, order, ceilings_);
+  std::erase_if(found.peaks, [&](const GridPeak& peak) { return !(peak.energy >= found.level); });
+  std::ranges::stable_sort(found.peaks, std::greater(), &GridPeak::energy);
+
+  // One path shows in two or three neighbouring bins; only its highest point is worth climbing.
+  std::vector<GridPoint> kept;
   std::vector<Peak> peaks;
-  double level = grid_share * least_energy;
-  for (const int bin : order) {
-    if (ceilings_[bin] < level && level > grid_share * least_energy) {
-      break;  // the last searches take every bin, in case a change to the model has raised one
-    }
-    const std::span<const float> power = power_in(bin);
-    ceilings_[bin] = Eigen::Map<const Eigen::ArrayXf>(power.data(), std::ssize(power)).maxCoeff();
-    if (ceilings_[bin] >= level) {
-      level = std::max(level, side_lobe_share * ceilings_[bin]);
-      collect_maxima(points, bin, power, static_cast<float>(level), peaks);
+  for (auto next = found.peaks.begin(); next != found.peaks.end() && std::ssize(kept) < most;
+       ++next) {
+    const GridPoint point = point_of(points, *next);
+    if (std::ranges::none_of(
+            kept, [&](const GridPoint& other) { return are_neighbours(points, point, other); })) {
+      kept.push_back(point);
+      const auto frequency = [&](Eigen::Index mode) { return 2 * pi * point[mode] / points[mode]; };
+      peaks.push_back({Vector5::NullaryExpr(frequency), next->energy});
     }
   }
-  std::erase_if(peaks, [level](const Peak& peak) { return peak.energy < level; });
-  sort_descending(peaks);
   return peaks;
 }
 
 std::vector<Peak> PathSearch::find_peaks(const PathFit& fit, double least_energy, int most) {
-  SCATTERLOC_EXPECT(most > 0);
-  // One path shows in two or three neighbouring bins; only its highest point is worth climbing.
-  std::vector<Peak> peaks;
-  const TensorShape points = grid();
-  const auto neighbours = [&](const Peak& a, const Peak& b) {
-    for (int mode = 0; mode < mode_count; ++mode) {
-      const double steps =
-          std::abs(a.frequencies[mode] - b.frequencies[mode]) / (2 * pi) * points[mode];
-      if (std::min(steps, points[mode] - steps) > neighbour_steps) {
-        return false;
-      }
-    }
-    return true;
-  };
-  for (const Peak& peak : grid_peaks(fit, least_energy)) {
-    if (std::ssize(peaks) < cpu::padded_paths(most + spare_peaks) &&
-        std::ranges::none_of(peaks, [&](const Peak& kept) { return neighbours(kept, peak); })) {
-      peaks.push_back(peak);
-    }
+  SCATTERLOC_EXPECT(most > 0 && least_energy > 0);
+  std::vector<Peak> peaks = grid_peaks(fit, least_energy, cpu::padded_paths(most + spare_peaks));
+  if (peaks.empty()) {
+    return peaks;
   }
   climb(fit, peaks);
 

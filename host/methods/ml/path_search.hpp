@@ -1,8 +1,8 @@
 #pragma once
 
-#include <functional>
-
 #include "host/methods/ml/dense_operations.hpp"
+#include "host/methods/ml/port_link.hpp"
+#include "kernels/common/search_grid.hpp"
 
 namespace scatterloc {
 
@@ -10,7 +10,7 @@ namespace scatterloc {
 /// The variance is taken as estimated from `samples` entries.
 double detection_threshold(const TensorShape& cells, double expected_peaks, double samples);
 
-/// The CPU's search, for either kind of link. It finds the peaks of a residual's five-dimensional
+/// The search, for either backend and any link. It finds the peaks of a residual's five-dimensional
 /// spectrum one delay bin at a time, remembers each bin's height, and passes over the bins that
 /// were too low to matter.
 class PathSearch : public DenseOperations {
@@ -25,22 +25,31 @@ class PathSearch : public DenseOperations {
     Vector5 apertures;
   };
 
-  /// The residual's power in one delay bin, in C order over the grid's other modes. It lasts until
-  /// the next call.
-  using BinPower = std::function<std::span<const float>(int bin)>;
+  /// From the projections, probe by basis, and the apertures, probe by mode.
+  static std::vector<Probe> probes_of(const Eigen::MatrixXcd& seen,
+                                      const Eigen::MatrixXd& apertures, const PortLink& link);
+
+  struct GridScan {
+    std::vector<GridPeak> peaks;  // in any order
+    double level;                 // the last SearchLevel; peaks below it do not count
+  };
 
   /// The grid has search_points() in each mode, at equal steps from 0.
   TensorShape grid() const;
 
   virtual double bin_energy(int bin) const = 0;  // the tensor's
-  virtual BinPower residual_spectrum(const PathFit& fit) = 0;
+
+  /// Takes the bins in this order until a SearchLevel passes over one, and renews their ceilings.
+  virtual GridScan scan(const PathFit& fit, double least_energy, std::span<const int> order,
+                        std::span<double> ceilings) = 0;
+
   virtual std::vector<Probe> probe(const PathFit& fit, std::span<const Vector5> at) const = 0;
 
   /// The magnitudes of the inner products between unit steering tensors.
   virtual Eigen::MatrixXd overlaps(std::span<const Vector5> at) const = 0;
 
  private:
-  std::vector<Peak> grid_peaks(const PathFit& fit, double least_energy);
+  std::vector<Peak> grid_peaks(const PathFit& fit, double least_energy, int most);
   void climb(const PathFit& fit, std::vector<Peak>& peaks) const;
 
   std::vector<double> ceilings_;  // each bin's highest grid value when it was last searched

@@ -1,0 +1,103 @@
+#include "kernels/cuda/fit/fiber.hpp"
+
+#include <boost/context/protected_fixedsize_stack.hpp>
+#include <utility>
+
+#include "kernels/common/expect.hpp"
+
+// Weak, so they are null unless AddressSanitizer is linked in.
+// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming)
+extern "C" {
+[[gnu::weak, gnu::visibility("default")]] void __sanitizer_start_switch_fiber(void** fake_stack,
+                                                                              const void* bottom,
+                                                                              std::size_t size);
+[[gnu::weak, gnu::visibility("default")]] void __sanitizer_finish_switch_fiber(
+    void* fake_stack, const void** old_bottom, std::size_t* old_size);
+[[gnu::weak, gnu::visibility("default")]] void __asan_unpoison_memory_region(
+    const volatile void* start, std::size_t size);
+}
+// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+
+namespace scatterloc::gpu {
+namespace {
+
+namespace context = boost::context;
+
+struct Abandoned {};
+
+/// AddressSanitizer must be told of each change of stack, before and after it.
+void leave_stack(void** saved, const void* next_bottom, std::size_t next_size) {
+  if (__sanitizer_start_switch_fiber != nullptr) {
+    __sanitizer_start_switch_fiber(saved, next_bottom, next_size);
+  }
+}
+
+void enter_stack(void* saved, const void** last_bottom, std::size_t* last_size) {
+  if (__sanitizer_finish_switch_fiber != nullptr) {
+    __sanitizer_finish_switch_fiber(saved, last_bottom, last_size);
+  }
+}
+
+}  // namespace
+
+Fiber::Fiber(std::size_t stack_bytes, std::function<void()> body) : body_(std::move(body)) {
+  context::protected_fixedsize_stack allocator(stack_bytes);
+  const context::stack_context stack = allocator.allocate();
+  own_stack_ = {static_cast<char*>(stack.sp) - stack.size, stack.size};
+  const auto life = [this](context::fiber&& caller) {
+    caller_ = std::move(caller);
+    enter_stack(nullptr, &caller_stack_.bottom, &caller_stack_.size);
+    try {
+      if (!is_abandoned_) {
+        body_();
+      }
+    } catch (...) {
+      error_ = std::current_exception();
+    }
+    return std::move(caller_);
+  };
+  own_ = context::fiber(std::allocator_arg, context::preallocated(stack.sp, stack.size, stack),
+                        allocator, life);
+}
+
+Fiber::~Fiber() {
+  is_abandoned_ = true;
+  while (own_) {
+    switch_in();
+  }
+}
+
+bool Fiber::resume() {
+  SCATTERLOC_EXPECT(own_);
+  switch_in();
+  if (error_) {
+    std::rethrow_exception(std::exchange(error_, nullptr));
+  }
+  return static_cast<bool>(own_);
+}
+
+void Fiber::pause() {
+  void* saved = nullptr;
+  leave_stack(&saved, caller_stack_.bottom, caller_stack_.size);
+  caller_ = std::move(caller_).resume();
+  enter_stack(saved, &caller_stack_.bottom, &caller_stack_.size);
+  if (is_abandoned_) {
+    throw Abandoned();
+  }
+}
+
+void Fiber::switch_in() {
+  void* saved = nullptr;
+  leave_stack(&saved, own_stack_.bottom, own_stack_.size);
+  own_ = std::move(own_).resume();
+  if (!own_) {
+    // The fiber ended inside Boost, where it could not announce its return or clean its stack.
+    leave_stack(nullptr, caller_stack_.bottom, caller_stack_.size);
+  }
+  enter_stack(saved, nullptr, nullptr);
+  if (!own_ && __asan_unpoison_memory_region != nullptr) {
+    __asan_unpoison_memory_region(own_stack_.bottom, own_stack_.size);
+  }
+}
+
+}  // namespace scatterloc::gpu
