@@ -5,6 +5,7 @@ project(scatterloc VERSION 0.1.0 LANGUAGES C CXX
 option(SCATTERLOC_TESTS "Build the tests" ON)
 option(SCATTERLOC_BENCHMARKS "Build the benchmarks" ON)
 option(SCATTERLOC_CUDA "Build the CUDA backend if a toolkit is found" ON)
+option(SCATTERLOC_FEW_GPUS "Build machine code only for the oldest and the newest GPUs" OFF)
 option(SCATTERLOC_MPI "Build with MPI if it is found" ON)
 option(SCATTERLOC_WERROR "Treat warnings as errors" OFF)
 option(SCATTERLOC_SANITIZE "Build with AddressSanitizer and UBSan" OFF)

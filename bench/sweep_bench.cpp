@@ -1,6 +1,6 @@
 // How a sweep scales: memory and time with the trial count, the cost of storing, the writer's
-// limit, and two threads or ranks against one. Results go to a folder under the working directory,
-// so run it on the file system that your sweeps will use.
+// limit, the host's work behind a GPU, and two threads or ranks against one. Results go to a folder
+// under the working directory, so run it on the file system that your sweeps will use.
 
 #include <benchmark/benchmark.h>
 #include <fmt/core.h>
@@ -10,11 +10,18 @@
 
 #include <ctime>
 #include <filesystem>
+#include <numeric>
 
 #include "host/commands/sweep.hpp"
 #include "host/config/config_file.hpp"
+#include "host/methods/esprit/esprit_method.hpp"
 #include "host/results/trial_store.hpp"
+#include "host/scene/channel.hpp"
+#include "host/sweep/run_trials.hpp"
+#include "host/trial/draw_trials.hpp"
+#include "kernels/common/parallel.hpp"
 #include "kernels/common/stopwatch.hpp"
+#include "tests/support/cpu_in_disguise.hpp"
 
 namespace scatterloc {
 namespace {
@@ -126,6 +133,50 @@ void writer_limit(benchmark::State& state) {
   }
 }
 
+/// What is left to the host of an `esprit` sweep on a GPU that takes no time. One batch of an A100
+/// is computed beforehand, and then handed out again and again as the CUDA backend does.
+void host_behind_a_gpu(benchmark::State& state) {
+  const Config config =
+      load_config({.text = "sweep = {snr_db = 10, alpha = 10, method = 'esprit', trials = 100000, "
+                           "bound_trials = 0}"});
+  const GridPoint point = representative_point(config.sweep);
+  const ChannelModel model = make_channel_model(config.scene, point.propagation);
+  std::vector<std::uint64_t> batch(864);
+  std::iota(batch.begin(), batch.end(), 0);
+  const std::vector<RecordedTrial> recorded = record_trials(
+      *cpu::make_backend(), {.model = &model,
+                             .trials = batch,
+                             .snr_db = {&point.snr_db, 1},
+                             .decompose = config.options.of<EspritOptions>().cp_request()});
+  const auto hand_out = [&](Backend& /*cpu*/, const BatchRequest& request,
+                            const TrialConsumer& consume) {
+    for_each_in_order(request.trials.size(), [&](std::size_t index) {
+      const RecordedTrial& result = recorded[request.trials[index] % recorded.size()];
+      const Decomposition copy = result.decomposition;
+      consume({.trial = request.trials[index],
+               .truth = {result.paths, result.offsets, result.noise_variance, result.slope_energy},
+               .decomposition = &copy});
+      return true;
+    });
+  };
+  while (state.KeepRunning()) {
+    const Results results;
+    fs::create_directory(results.folder);
+    TrialStore store(results.folder / "trials.sqlite", TrialStore::Access::write);
+    store.begin_run(config, "", {});
+    const double thread_before_s = cpu_seconds(CLOCK_THREAD_CPUTIME_ID);
+    const double process_before_s = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID);
+    run_trials(config, "", store,
+               make_lanes(std::make_unique<testing::CpuInDisguise>(4 * batch.size(), hand_out), 1),
+               {});
+    const double writer_s = cpu_seconds(CLOCK_THREAD_CPUTIME_ID) - thread_before_s;
+    const double total_s = cpu_seconds(CLOCK_PROCESS_CPUTIME_ID) - process_before_s;
+    const double to_us_a_trial = 1e6 / static_cast<double>(config.sweep.trials);
+    state.counters = {{"workers_us", to_us_a_trial * (total_s - writer_s)},
+                      {"writer_us", to_us_a_trial * writer_s}};
+  }
+}
+
 /// The paper's scene. Efficiency is the speed-up over the number of cores, start-up included.
 void two_against_one(benchmark::State& state) {
   const std::string launcher = MPI_LAUNCHER;
@@ -155,6 +206,7 @@ BENCHMARK(storing_share)
     ->Iterations(1)
     ->Unit(benchmark::kSecond);
 BENCHMARK(writer_limit)->Iterations(1)->Unit(benchmark::kSecond);
+BENCHMARK(host_behind_a_gpu)->Iterations(1)->Unit(benchmark::kSecond);
 BENCHMARK(two_against_one)->Iterations(1)->Unit(benchmark::kSecond);
 
 }  // namespace

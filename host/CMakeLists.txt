@@ -9,9 +9,9 @@ scatterloc_add_layer(scene scatterloc_base Eigen3::Eigen)
 
 scatterloc_add_layer(position scatterloc_scene)
 
-scatterloc_add_layer(map scatterloc_position)
+scatterloc_add_layer(map scatterloc_position scatterloc_cpu)
 
-scatterloc_add_layer(methods scatterloc_map scatterloc_cpu)
+scatterloc_add_layer(methods scatterloc_map)
 
 scatterloc_add_layer(config scatterloc_methods scatterloc_formats)
 target_link_libraries(scatterloc_config PRIVATE tomlplusplus::tomlplusplus)

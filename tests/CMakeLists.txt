@@ -6,6 +6,8 @@ target_link_libraries(test_support PUBLIC scatterloc_scene scatterloc_cpu scatte
                                           "${RAPIDCHECK_LIBRARY}")
 set_source_files_properties(support/folders.cpp PROPERTIES COMPILE_DEFINITIONS
   "SOURCE_DIR=\"${PROJECT_SOURCE_DIR}\";BINARY_DIR=\"${PROJECT_BINARY_DIR}\"")
+set_source_files_properties(support/ranks.cpp PROPERTIES COMPILE_DEFINITIONS
+  "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
 
 # One test program for a folder, named after it: host/scene becomes scene_tests.
 function(scatterloc_add_tests folder)
@@ -31,7 +33,6 @@ scatterloc_add_tests(host/report scatterloc_commands)
 
 scatterloc_add_tests(host/cli scatterloc_commands)
 add_dependencies(cli_tests scatterloc)
-target_compile_definitions(cli_tests PRIVATE "MPI_LAUNCHER=\"${SCATTERLOC_OPEN_MPI_LAUNCHER}\"")
 
 scatterloc_add_tests(host/library scatterloc_library)
 add_executable(own_estimator "${PROJECT_SOURCE_DIR}/examples/cpp/own_estimator.cpp")

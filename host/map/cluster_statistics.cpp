@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/cpu/arctangents.hpp"
 
 namespace scatterloc {
 namespace {
@@ -20,6 +21,27 @@ std::vector<double> shares_of(std::size_t count, std::span<const double> weights
     shares[i] = weights[i] / total;
   }
   return shares;
+}
+
+constexpr std::size_t angles_per_ray = 4;
+
+/// The angles of coordinates_of for each of `rays` and then for `last`. A trial has hundreds of
+/// true rays, so they are found in vectors.
+std::vector<double> angles_of(std::span<const Ray> rays, const Ray& last) {
+  const std::size_t count = angles_per_ray * (rays.size() + 1);
+  std::vector<double> sines(count);
+  std::vector<double> cosines(count);
+  for (std::size_t i = 0, at = 0; i <= rays.size(); ++i) {
+    const Ray& ray = i < rays.size() ? rays[i] : last;
+    for (const Vector3* direction : {&ray.departure, &ray.arrival}) {
+      sines[at] = direction->y();
+      cosines[at++] = direction->x();
+      sines[at] = direction->head<2>().norm();
+      cosines[at++] = direction->z();
+    }
+  }
+  cpu::arctangents(sines, cosines, sines);
+  return sines;
 }
 
 }  // namespace
@@ -48,11 +70,16 @@ RayStatistics ray_statistics(std::span<const Ray> rays, std::span<const double> 
     middle.departure += shares[i] * rays[i].departure;
     middle.arrival += shares[i] * rays[i].arrival;
   }
-  const RayCoordinates origin = coordinates_of(middle);
+  const std::vector<double> angles = angles_of(rays, middle);
+  const auto coordinates = [&](std::size_t i, double length_m) {
+    const double* own = &angles[angles_per_ray * i];
+    return RayCoordinates{length_m, own[0], own[1], own[2], own[3]};
+  };
+  const RayCoordinates origin = coordinates(rays.size(), middle.length_m);
   RayCoordinates mean_offset{};
   RayCoordinates mean_square{};
   for (std::size_t i = 0; i < rays.size(); ++i) {
-    const RayCoordinates offset = difference(coordinates_of(rays[i]), origin);
+    const RayCoordinates offset = difference(coordinates(i, rays[i].length_m), origin);
     for (std::size_t q = 0; q < offset.size(); ++q) {
       mean_offset[q] += shares[i] * offset[q];
       mean_square[q] += shares[i] * square(offset[q]);

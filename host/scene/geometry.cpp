@@ -19,6 +19,11 @@ Vector3 direction_from(double azimuth_rad, double zenith_rad) {
 }
 
 double wrap_angle(double angle_rad) {
+  // Within a turn of the range this is the remainder to the last bit, and many times faster.
+  const double size = std::abs(angle_rad);
+  if (size < 3 * pi) {
+    return size <= pi ? angle_rad : angle_rad - std::copysign(2 * pi, angle_rad);
+  }
   return std::remainder(angle_rad, 2 * pi);
 }
 

@@ -14,13 +14,19 @@ constexpr std::size_t gathered_records = 8192;
 
 }  // namespace
 
-Dealer::Dealer(const RunOptions& options, const std::string& config_text, const Backend& backend)
+Dealer::Dealer(const RunOptions& options, const std::string& config_text, const Backend& backend,
+               std::uint64_t batch)
     : options_(options),
       ranks_(options.cluster != nullptr ? options.cluster->size() : 1),
       running_(ranks_ - 1),
-      instruction_set_(backend.name() == "cpu" ? backend.description() : "") {
+      instruction_set_(backend.name() == "cpu" ? backend.description() : ""),
+      records_due_(ranks_) {
   for (int rank = 1; rank < ranks_; ++rank) {
     options_.cluster->send(rank, pack(Order{Order::Kind::start, config_text, backend.name()}));
+    // A GPU takes seconds to start, in which the first to be ready would take all of a small job.
+    if (backend.name() != "cpu") {
+      requests_.emplace_back(rank, Portion{batch});
+    }
   }
 }
 
@@ -52,21 +58,31 @@ void Dealer::read(int rank, const Report& report) {
                     "trial; --isa gives all ranks the same",
                     rank, report.text, std::exchange(instruction_set_, "")));
   }
+  records_due_[rank] -= report.records.size();
   if (report.request.least_trials > 0) {
+    std::erase_if(requests_, [&](const auto& request) { return request.first == rank; });
     requests_.emplace_back(rank, report.request);
   }
 }
 
 void Dealer::deal(WorkQueue& queue) {
-  for (; !requests_.empty() && !queue.empty(); requests_.pop_front()) {
-    auto [rank, portion] = requests_.front();
-    // Portions shrink toward the end, so that all ranks finish together.
-    portion.most_trials = queue.trial_count() / (2 * static_cast<std::uint64_t>(ranks_));
+  for (auto request = requests_.begin(); request != requests_.end() && !queue.empty();) {
+    const int rank = request->first;
+    Portion portion = queue.fair_part_of(request->second);
+    // The last portions wait for ranks that have nothing in hand.
+    if (records_due_[rank] > 0 && queue.trial_count() <= portion.least_trials * ranks_) {
+      ++request;
+      continue;
+    }
     Order order;
-    for (std::uint64_t given = 0; given < portion.least_trials && !queue.empty();) {
-      given += order.items.emplace_back(*queue.take(portion)).trials.size();
+    while (portion.least_trials > 0 && !queue.empty()) {
+      const WorkItem& item = order.items.emplace_back(*queue.take(portion));
+      portion.least_trials -= std::min(portion.least_trials, item.trials.size());
+      portion.most_trials -= std::min(portion.most_trials, item.trials.size());
+      records_due_[rank] += item.record_count();
     }
     options_.cluster->send(rank, pack(std::move(order)));
+    request = requests_.erase(request);
   }
 }
 

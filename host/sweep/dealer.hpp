@@ -14,7 +14,9 @@ namespace scatterloc {
 class Dealer {
  public:
   /// Starts the other ranks. Without a cluster there are none, and no call does anything.
-  Dealer(const RunOptions& options, const std::string& config_text, const Backend& backend);
+  /// `batch` is the backend's preferred one.
+  Dealer(const RunOptions& options, const std::string& config_text, const Backend& backend,
+         std::uint64_t batch);
 
   /// The records of some waiting reports: at most one for each rank, so that it always returns.
   std::vector<TrialRecord> gather();
@@ -36,8 +38,9 @@ class Dealer {
   const RunOptions& options_;
   int ranks_;
   int running_;
-  std::string instruction_set_;  // rank 0's, until another has been warned of
-  std::deque<std::pair<int, Portion>> requests_;
+  std::string instruction_set_;                   // rank 0's, until another has been warned of
+  std::deque<std::pair<int, Portion>> requests_;  // at most one of each rank
+  std::vector<std::uint64_t> records_due_;        // from each rank
   std::exception_ptr failure_;
 };
 

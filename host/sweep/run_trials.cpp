@@ -31,7 +31,8 @@ class Coordinator {
         store_(store),
         ids_(store.series_ids(task.config)),
         quotas_(ids_.size(), TrialQuota(task.config.sweep)),
-        dealer_(options, config_text, *lanes.backends[0]),
+        dealer_(options, config_text, *lanes.backends[0],
+                lanes.preferred_batch(task.config.scene.link.shape())),
         pool_(task, std::move(lanes)) {}
 
   /// Without a stopping rule, the first round is the only one that has work.
@@ -58,7 +59,7 @@ class Coordinator {
 
   void plan_round() {
     const std::uint64_t ranks = options_.cluster != nullptr ? options_.cluster->size() : 1;
-    const std::uint64_t least_trials = pool_.least_trials() * ranks;
+    const std::uint64_t threads = pool_.thread_count() * ranks;
     std::vector<std::vector<TrialRange>> gaps(ids_.size());
     for (std::size_t i = 0; i < ids_.size(); ++i) {
       if (!is_runnable(task_.series[i])) {
@@ -66,20 +67,22 @@ class Coordinator {
       }
       quotas_[i].advance(store_, ids_[i]);
       TrialRange range = quotas_[i].pending();
-      // Trials past the count at which a series stops do no harm, and idle hardware does.
-      range.end = std::clamp(range.first + least_trials, range.end, task_.config.sweep.trials);
+      // Each thread gets a trial, even past the count at which the series may stop. A GPU's whole
+      // batch would be thousands.
+      range.end = std::clamp(range.first + threads, range.end, task_.config.sweep.trials);
       if (!quotas_[i].stopped()) {
         gaps[i] = store_.missing(ids_[i], range);
       }
     }
     const std::vector<WorkItem> items =
-        plan_items(task_.series, gaps, std::max(least_block, 4 * least_trials));
+        plan_items(task_.series, gaps, std::max(least_block, 4 * pool_.least_trials() * ranks));
     round_had_work_ = !items.empty();
+    for (const WorkItem& item : items) {
+      progress_.total += item.record_count();
+    }
     pool_.with_queue([&](WorkQueue& queue) {
-      for (const WorkItem& item : items) {
-        progress_.total += item.record_count();
-        queue.push(item);
-      }
+      queue.push_round(items, ranks);
+      dealer_.deal(queue);
     });
   }
 
@@ -159,13 +162,14 @@ class Coordinator {
 
 Lanes open_lanes(const RunOptions& options) {
   const Cluster* cluster = options.cluster;
-  const int own_device = cluster != nullptr ? cluster->local_rank() : 0;
+  const int local_rank = cluster != nullptr ? cluster->local_rank() : 0;
   const int own_cores =
       cluster != nullptr ? cluster->core_share() : tbb::info::default_concurrency();
   const Compute& compute = options.compute;
   std::string reason;
-  Lanes lanes = make_lanes(choose_backend(compute.backend, compute.device_or(own_device), reason),
-                           compute.threads > 0 ? compute.threads : own_cores);
+  Lanes lanes =
+      make_lanes(choose_backend(compute.backend, compute.device_of_rank(local_rank), reason),
+                 compute.threads > 0 ? compute.threads : own_cores);
   if (!reason.empty()) {
     options.monitor.note(reason);
   }

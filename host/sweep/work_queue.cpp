@@ -9,6 +9,13 @@
 namespace scatterloc {
 namespace {
 
+/// A GPU does well only on large portions, so they shrink to no less than this part of those.
+constexpr std::uint64_t most_shrinkage = 8;
+
+std::uint64_t divided_up(std::uint64_t count, std::uint64_t divisor) {
+  return (count + divisor - 1) / divisor;
+}
+
 bool covers(const std::vector<TrialRange>& gaps, std::uint64_t trial) {
   const auto gap = std::ranges::upper_bound(gaps, trial, {}, &TrialRange::end);
   return gap != gaps.end() && gap->first <= trial;
@@ -45,6 +52,26 @@ void plan_channel(std::span<const std::vector<TrialRange>> gaps, std::uint32_t f
 void WorkQueue::push(WorkItem item) {
   trial_count_ += item.trials.size();
   items_.push_back(std::move(item));
+}
+
+void WorkQueue::push_round(std::span<const WorkItem> items, std::uint64_t ranks) {
+  std::ranges::for_each(items, [this](const WorkItem& item) { push(item); });
+  ranks_ = ranks;
+  trials_per_rank_ = std::max<std::uint64_t>(divided_up(trial_count_, ranks), 1);
+}
+
+Portion WorkQueue::fair_part_of(Portion wanted) const {
+  if (ranks_ == 1) {
+    return wanted;
+  }
+  // A rank holds two portions at a time, which together must not exceed its share of what is left.
+  const std::uint64_t half_share = trial_count_ / (2 * ranks_);
+  // The smallest portions divide a rank's share of the round evenly.
+  const std::uint64_t pieces = trials_per_rank_ / divided_up(wanted.least_trials, most_shrinkage);
+  const std::uint64_t smallest = divided_up(trials_per_rank_, std::max<std::uint64_t>(pieces, 1));
+  wanted.least_trials = std::min(wanted.least_trials, std::max(half_share, smallest));
+  wanted.most_trials = std::min(wanted.most_trials, half_share);
+  return wanted;
 }
 
 std::optional<WorkItem> WorkQueue::take(const Portion& portion) {

@@ -30,6 +30,13 @@ class WorkQueue {
   explicit WorkQueue(std::size_t series_count) : costs_s_(series_count, -1) {}
 
   void push(WorkItem item);
+
+  /// Adds a round of work, which this process shares with `ranks` - 1 others.
+  void push_round(std::span<const WorkItem> items, std::uint64_t ranks);
+
+  /// What to take of `wanted`, so that all ranks finish together: portions shrink toward the end.
+  Portion fair_part_of(Portion wanted) const;
+
   std::optional<WorkItem> take(const Portion& portion);
   void note_cost(const TrialRecord& record);
 
@@ -44,7 +51,9 @@ class WorkQueue {
 
   std::deque<WorkItem> items_;
   std::uint64_t trial_count_ = 0;
-  std::vector<double> costs_s_;  // a running mean for each series; negative until one is seen
+  std::uint64_t ranks_ = 1;
+  std::uint64_t trials_per_rank_ = 1;  // of the last round
+  std::vector<double> costs_s_;        // a running mean for each series; negative until one is seen
 };
 
 /// The items that fill the `gaps` of each of `series`. They go through all channels in blocks of

@@ -22,13 +22,13 @@ std::size_t record_bytes(const Scene& scene) {
          scene.surfaces.size() * surface_metrics().size() * sizeof(float);
 }
 
-std::uint64_t preferred_batch(const Lanes& lanes, const Scene& scene) {
-  return tbb::task_arena(lanes.threads_each).execute([&] {
-    return std::max<std::uint64_t>(lanes.backends[0]->preferred_batch(scene.link.shape()), 1);
+}  // namespace
+
+std::uint64_t Lanes::preferred_batch(const TensorShape& shape) const {
+  return tbb::task_arena(threads_each).execute([&] {
+    return std::max<std::uint64_t>(backends[0]->preferred_batch(shape), 1);
   });
 }
-
-}  // namespace
 
 Lanes make_lanes(std::unique_ptr<Backend> backend, int threads) {
   const bool on_cpu = backend->name() == "cpu";
@@ -43,7 +43,7 @@ Lanes make_lanes(std::unique_ptr<Backend> backend, int threads) {
 WorkerPool::WorkerPool(const SweepTask& task, Lanes lanes)
     : task_(task),
       lanes_(std::move(lanes)),
-      batch_(preferred_batch(lanes_, task.config.scene)),
+      batch_(lanes_.preferred_batch(task.config.scene.link.shape())),
       full_count_(waiting_bytes / record_bytes(task.config.scene) + 8 * lanes_.threads()),
       queue_(task.series.size()),
       busy_lanes_(lane_count()),
@@ -129,7 +129,8 @@ std::optional<WorkItem> WorkerPool::next_item() {
     return std::nullopt;
   }
   ++busy_lanes_;
-  return queue_.take({batch_, batch_ > 1 ? batched_item_s : single_trial_item_s});
+  return queue_.take(
+      queue_.fair_part_of({batch_, batch_ > 1 ? batched_item_s : single_trial_item_s}));
 }
 
 void WorkerPool::deliver(std::vector<TrialRecord>& records) {

@@ -18,6 +18,9 @@ struct Lanes {
   int threads_each = 1;
 
   int threads() const { return threads_each * static_cast<int>(backends.size()); }
+
+  /// The fewest trials that keep one lane busy.
+  std::uint64_t preferred_batch(const TensorShape& shape) const;
 };
 
 /// On the CPU each thread is a lane, so that none waits for the end of another's batch. A GPU is
@@ -34,6 +37,7 @@ class WorkerPool {
 
   /// The fewest trials that keep all lanes busy.
   std::uint64_t least_trials() const { return batch_ * lanes_.backends.size(); }
+  std::uint64_t thread_count() const { return lanes_.threads(); }
   std::size_t lane_count() const { return lanes_.backends.size(); }
 
   /// Calls `use(WorkQueue&)` with the queue locked.

@@ -41,7 +41,7 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
   const BatchRequest request{.model = &model,
                              .trials = trials,
                              .snr_db = snr_db,
-                             .decompose = CpOptions{.max_sweeps = 3, .tolerance = 0},
+                             .decompose = comparable_cp,
                              .want_tensors = true};
   std::vector<RecordedTrial> results;
   try {
@@ -63,10 +63,13 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
 
 }  // namespace
 
-bool identical(const RecordedTrial& a, const RecordedTrial& b) {
+bool identical_channels(const RecordedTrial& a, const RecordedTrial& b) {
   return path_difference(a.paths, b.paths) == 0 && a.noise_variance == b.noise_variance &&
-         a.tensor.values == b.tensor.values &&
-         all_fields(a.decomposition) == all_fields(b.decomposition);
+         a.slope_energy == b.slope_energy && a.tensor.values == b.tensor.values;
+}
+
+bool identical(const RecordedTrial& a, const RecordedTrial& b) {
+  return identical_channels(a, b) && all_fields(a.decomposition) == all_fields(b.decomposition);
 }
 
 Scene scaled_paper_scene(const TensorShape& shape, int scatter_points) {
@@ -119,6 +122,10 @@ double path_difference(std::span<const TruePath> a, std::span<const TruePath> b)
   return error;
 }
 
+double relative_difference(double actual, double expected) {
+  return actual == expected ? 0 : std::abs(actual / expected - 1);
+}
+
 double spectrum_difference(std::span<const double> actual, std::span<const double> expected) {
   double error = actual.size() == expected.size() ? 0 : no_match;
   for (std::size_t i = 0; i < std::min(actual.size(), expected.size()); ++i) {
@@ -132,6 +139,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
   Finding paths{"paths", 1e-9};
   Finding noise{"noise levels", 1e-4};
   Finding tensors{"tensors", 1e-4};
+  Finding slopes{"slope energies", 1e-4};
   Finding spectra{"spectra", 1e-4};
   Finding ranks{"ranks", 0};
   Finding misfits{"CP misfits", 1e-2};
@@ -147,6 +155,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
     noise.include(std::abs(a.noise_variance / b.noise_variance - 1));
     tensors.include(oracle::relative_error(a.tensor.values, oracle::widen(b.tensor.values)));
     tensors.include(std::abs(a.tensor.scale / b.tensor.scale - 1));
+    slopes.include(relative_difference(a.slope_energy, b.slope_energy));
     const Decomposition& x = a.decomposition;
     const Decomposition& y = b.decomposition;
     for (int mode = 0; mode < mode_count; ++mode) {
@@ -157,7 +166,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
     misfits.include(std::abs(x.misfit - y.misfit) / (y.misfit + misfit_resolution / misfits.limit));
     models.include(model_difference(a, b));
   }
-  return {paths, noise, tensors, spectra, ranks, misfits, models};
+  return {paths, noise, tensors, slopes, spectra, ranks, misfits, models};
 }
 
 void require_agreement_with_cpu(Backend& backend) {

@@ -8,7 +8,8 @@
 
 namespace scatterloc {
 
-/// Whether two results are equal to the last bit.
+/// Whether two results are equal to the last bit: up to the tensor, or in all.
+bool identical_channels(const RecordedTrial& a, const RecordedTrial& b);
 bool identical(const RecordedTrial& a, const RecordedTrial& b);
 
 /// The paper's scene with these extents, and this many scatter points on each surface.
@@ -33,11 +34,17 @@ struct Finding {
 /// if they are not the same paths.
 double path_difference(std::span<const TruePath> a, std::span<const TruePath> b);
 
+/// As a share of `expected`; 0 if both are.
+double relative_difference(double actual, double expected);
+
 /// The largest difference, as a share of the largest expected eigenvalue.
 double spectrum_difference(std::span<const double> actual, std::span<const double> expected);
 
-/// Compares two backends' results for one request with tensors and decompositions. ALS magnifies
-/// rounding as it goes, so the limits suit noisy tensors and a few sweeps.
+/// So few sweeps that ALS cannot magnify rounding much, and none that a threshold decides on.
+inline constexpr CpOptions comparable_cp{.max_sweeps = 3, .tolerance = 0};
+
+/// Compares two backends' results for one request with tensors and decompositions. The limits
+/// suit noisy tensors and comparable_cp.
 std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
                                     std::span<const RecordedTrial> expected);
 

@@ -2,12 +2,19 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+
 #include "host/trial/backend_check.hpp"
 #include "kernels/common/cuda_module.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
 
 namespace scatterloc {
+
+int Compute::device_of_rank(int local_rank) const {
+  const bool takes_turns = device == -1 && backend != "cpu" && local_rank > 0;
+  return takes_turns ? local_rank % std::max(count_cuda_devices(), 1) : device_or(0);
+}
 
 std::unique_ptr<Backend> choose_backend(const std::string& name, int device, std::string& note,
                                         FirstUseCheck check) {

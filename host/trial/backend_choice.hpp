@@ -13,11 +13,14 @@ inline constexpr int max_device = 1023;
 /// What a command computes on.
 struct Compute {
   std::string backend = "auto";
-  int device = -1;              // -1: the first GPU, or under MPI one for each local rank
+  int device = -1;              // -1: the first GPU, or under MPI each in turn
   int threads = 0;              // 0: every core that this process may use
   std::string instruction_set;  // of the CPU kernels; empty: as it is
 
   int device_or(int automatic) const { return device == -1 ? automatic : device; }
+
+  /// The ranks of a machine take its GPUs in turn, and share them if there are too few.
+  int device_of_rank(int local_rank) const;
 };
 
 /// A GPU must first reproduce a few of the CPU's trials. Only `selftest` skips that, to show more.

@@ -8,7 +8,7 @@ namespace scatterloc {
 /// The Cramer-Rao bound on the position error, in metres, with all known but the scene's scale.
 /// It is a floor for any unbiased estimator, and no estimator itself: it reads the truth.
 /// It is proportional to the noise's standard deviation, and infinite with one subcarrier.
-/// The elements are taken without their errors.
+/// The backend has done the work, in the slope energy.
 double position_bound_m(const Scene& scene, const TrialTruth& truth);
 
 }  // namespace scatterloc

@@ -31,6 +31,7 @@ std::vector<RecordedTrial> record_trials(Backend& backend, const BatchRequest& r
                        {output.truth.paths.begin(), output.truth.paths.end()},
                        output.truth.offsets,
                        output.truth.noise_variance,
+                       output.truth.slope_energy,
                        output.tensor != nullptr ? *output.tensor : ChannelTensor{},
                        output.decomposition != nullptr ? *output.decomposition : Decomposition{}});
   });
@@ -92,7 +93,8 @@ void draw_trials(const Config& config, const GridPoint& point, Backend& backend,
                                .seed = config.sweep.seed,
                                .trials = trials,
                                .snr_db = {&point.snr_db, 1},
-                               .want_tensors = true};
+                               .want_tensors = true,
+                               .want_slope_energy = false};
     std::ranges::for_each(record_trials(backend, request), std::cref(consume));
   }
 }

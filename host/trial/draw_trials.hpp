@@ -15,6 +15,7 @@ struct RecordedTrial {
   std::vector<TruePath> paths;
   ReceiverOffsets offsets{};
   double noise_variance = 0;
+  double slope_energy = 0;
   ChannelTensor tensor;
   Decomposition decomposition;
 

@@ -15,8 +15,9 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
                        .snr_db = {&point.snr_db, 1},
                        .want_tensors = true};
   Replay replay{record_trials(backend, request).front(), here.scene};
-  replay.truth =
-      summarize_truth(here.scene, {replay.paths, replay.offsets}, here.sweep.bound_trials > 0);
+  replay.truth = summarize_truth(
+      here.scene, {replay.paths, replay.offsets, replay.noise_variance, replay.slope_energy},
+      here.sweep.bound_trials > 0);
 
   for (const std::string& name : here.sweep.all_methods()) {
     const Method& method = methods[name];

@@ -22,11 +22,13 @@ struct StageFindings {
   Finding paths{"channel: paths", 1e-9};
   Finding synthesis{"channel: noiseless tensor", 1e-5};
   Finding noise{"channel: tensor with noise", 1e-5};
+  Finding slope{"channel: slope energy", 1e-5};
   Finding spectra{"mdl: eigenvalues", 1e-5};
   Finding ranks{"mdl: ranks", 0};
   Finding misfit{"cp: reported misfit", 10 * misfit_resolution};
   Finding convergence{"cp: gain of one more sweep", 0.02};
-  Finding batching{"batch: changed by other trials", 0};
+  Finding batched_channel{"batch: change in the channel", 0};
+  Finding batched_fit{"batch: change in MDL and CP", 1};  // as a share of what rounding explains
 };
 
 void check_channel(const ChannelModel& model, const RecordedTrial& result,
@@ -39,6 +41,10 @@ void check_channel(const ChannelModel& model, const RecordedTrial& result,
                               checked_key, draw_offsets(settings, checked_key)));
   }
   findings.paths.include(path_difference(result.paths, paths));
+  if (result.snr_index == 0) {
+    findings.slope.include(
+        relative_difference(result.slope_energy, oracle::slope_energy(model, paths)));
+  }
   const double clean_energy = oracle::energy(oracle::synthesize(model, paths, checked_key));
   const double variance = noise_variance(settings, clean_energy, checked_snr_db[result.snr_index]);
   (variance > 0 ? findings.noise : findings.synthesis)
@@ -67,29 +73,41 @@ void check_decomposition(const RecordedTrial& result, StageFindings& findings) {
   }
 }
 
+/// cuSOLVER does not promise the same bits for another batch size, so the fit may differ as much as
+/// it may between backends.
+void check_batching(Backend& backend, BatchRequest request, StageFindings& findings) {
+  request.snr_db = {checked_snr_db.data(), 1};
+  request.decompose = comparable_cp;
+  const std::vector<RecordedTrial> alone = record_trials(backend, request);
+  const std::array<std::uint64_t, 3> among_others{0, 1, checked_key.trial};
+  request.trials = among_others;
+  const RecordedTrial batched = record_trials(backend, request).back();
+  findings.batched_channel.include(identical_channels(batched, alone[0]) ? 0 : 1);
+  for (const Finding& finding : compare_trials({&batched, 1}, alone)) {
+    findings.batched_fit.include(finding.error == 0 ? 0 : finding.error / finding.limit);
+  }
+}
+
 }  // namespace
 
 std::vector<Finding> check_stages(Backend& backend, const Scene& scene) {
   const ChannelModel model = make_channel_model(scene, {.los = true});
-  BatchRequest request{.model = &model,
-                       .seed = checked_key.seed,
-                       .trials = {&checked_key.trial, 1},
-                       .snr_db = checked_snr_db,
-                       .decompose = CpOptions{.max_sweeps = 50},
-                       .want_tensors = true};
+  const BatchRequest request{.model = &model,
+                             .seed = checked_key.seed,
+                             .trials = {&checked_key.trial, 1},
+                             .snr_db = checked_snr_db,
+                             .decompose = CpOptions{.max_sweeps = 50},
+                             .want_tensors = true};
   const std::vector<RecordedTrial> results = record_trials(backend, request);
   StageFindings findings;
   for (const RecordedTrial& result : results) {
     check_channel(model, result, findings);
     check_decomposition(result, findings);
   }
-
-  const std::array<std::uint64_t, 3> among_others{0, 1, checked_key.trial};
-  request.trials = among_others;
-  request.snr_db = {checked_snr_db.data(), 1};
-  findings.batching.include(identical(record_trials(backend, request).back(), results[0]) ? 0 : 1);
-  return {findings.paths, findings.synthesis, findings.noise,       findings.spectra,
-          findings.ranks, findings.misfit,    findings.convergence, findings.batching};
+  check_batching(backend, request, findings);
+  return {findings.paths,           findings.synthesis,  findings.noise,  findings.slope,
+          findings.spectra,         findings.ranks,      findings.misfit, findings.convergence,
+          findings.batched_channel, findings.batched_fit};
 }
 
 StageTimes time_stages(Backend& backend, const ChannelModel& model, double snr_db,

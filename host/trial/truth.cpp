@@ -1,42 +1,54 @@
 #include "host/trial/truth.hpp"
 
+#include <algorithm>
+
 #include "host/map/cluster_statistics.hpp"
 #include "host/trial/bound.hpp"
 #include "host/trial/position_error_bound.hpp"
+#include "kernels/common/expect.hpp"
 
 namespace scatterloc {
 namespace {
 
-struct SurfacePaths {
+std::optional<SurfaceTruth> summarize_surface(const Scene& scene, std::span<const TruePath> paths) {
   std::vector<Ray> rays;
   std::vector<Vector3> points;
   std::vector<double> powers;
-};
+  rays.reserve(paths.size());
+  points.reserve(paths.size());
+  powers.reserve(paths.size());
+  for (const TruePath& path : paths) {
+    const double power = square(path.gain_re) + square(path.gain_im);
+    if (power > 0) {
+      points.push_back(to_vector(path.point));
+      rays.push_back(ray_through(scene.link.tx_position, points.back(), scene.rx_position));
+      powers.push_back(power);
+    }
+  }
+  if (rays.empty()) {
+    return std::nullopt;
+  }
+  return SurfaceTruth{ray_statistics(rays, powers), point_statistics(points, powers)};
+}
 
 }  // namespace
 
 TruthSummary summarize_truth(const Scene& scene, const TrialTruth& truth, bool with_error_bound) {
-  std::vector<SurfacePaths> by_surface(scene.surfaces.size());
-  for (const TruePath& path : truth.paths) {
-    const double power = square(path.gain_re) + square(path.gain_im);
-    if (path.surface >= 0 && power > 0) {
-      SurfacePaths& paths = by_surface[path.surface];
-      paths.points.push_back(to_vector(path.point));
-      paths.rays.push_back(
-          ray_through(scene.link.tx_position, paths.points.back(), scene.rx_position));
-      paths.powers.push_back(power);
-    }
-  }
+  TrialTruth at_unit_noise = truth;
+  at_unit_noise.noise_variance = 1;
   TruthSummary summary{.offsets = truth.offsets,
-                       .scale_bound_m = position_bound_m(scene, {truth.paths, truth.offsets, 1})};
+                       .scale_bound_m = position_bound_m(scene, at_unit_noise)};
   if (with_error_bound) {
-    summary.error_bound_m = position_error_bound_m(scene, {truth.paths, truth.offsets, 1});
+    summary.error_bound_m = position_error_bound_m(scene, at_unit_noise);
   }
-  for (const SurfacePaths& paths : by_surface) {
-    std::optional<SurfaceTruth>& surface = summary.surfaces.emplace_back();
-    if (!paths.rays.empty()) {
-      surface = {ray_statistics(paths.rays, paths.powers),
-                 point_statistics(paths.points, paths.powers)};
+  summary.surfaces.resize(scene.surfaces.size());
+  for (auto first = truth.paths.begin(), end = first; first != truth.paths.end(); first = end) {
+    const int surface = first->surface;
+    end = std::find_if(first, truth.paths.end(),
+                       [&](const TruePath& path) { return path.surface != surface; });
+    if (surface >= 0) {
+      SCATTERLOC_EXPECT(!summary.surfaces[surface]);
+      summary.surfaces[surface] = summarize_surface(scene, {first, end});
     }
   }
   return summary;

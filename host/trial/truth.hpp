@@ -24,6 +24,7 @@ struct TruthSummary {
   double error_bound_m = no_value;  // only if it was asked for
 };
 
+/// Each surface's paths must follow each other, as they do in a ChannelModel.
 TruthSummary summarize_truth(const Scene& scene, const TrialTruth& truth,
                              bool with_error_bound = false);
 

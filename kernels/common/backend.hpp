@@ -22,6 +22,7 @@ struct BatchRequest {
   std::optional<CpOptions> decompose;  // absent: no MDL and no CP
   bool want_tensors = false;
   const std::atomic<bool>* stop = nullptr;  // once true, the backend returns early
+  bool want_slope_energy = true;            // only the scale bound needs it
 };
 
 /// Seconds that one trial at one SNR took in each stage; a batch's time is shared out evenly.
@@ -36,6 +37,7 @@ struct TrialTruth {
   std::span<const TruePath> paths;
   ReceiverOffsets offsets{};
   double noise_variance = 0;
+  double slope_energy = 0;  // see slope_energy.hpp; 0 unless the request wants it
 };
 
 /// One trial at one SNR. Its views last only as long as the call that receives it.

@@ -25,8 +25,8 @@ Function* find_function(void* library, const char* name) {
 }
 
 /// Asks the driver alone, which spares a machine without a GPU a gigabyte of libraries. The codes
-/// are those of CUresult.
-void require_device(int device) {
+/// are those of CUresult. Throws if there is no GPU.
+int require_devices() {
   constexpr int stub_library = 34;
   constexpr int no_device = 100;
   void* driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
@@ -51,10 +51,7 @@ void require_device(int device) {
     throw BackendUnavailable(
         "the NVIDIA driver sees no GPU; see nvidia-smi and CUDA_VISIBLE_DEVICES");
   }
-  if (device >= count) {
-    throw BackendUnavailable(
-        fmt::format("there is no GPU {}; the last one here is number {}", device, count - 1));
-  }
+  return count;
 }
 
 /// The folder of the program or shared library that holds this code.
@@ -87,8 +84,19 @@ fs::path find_module() {
 
 }  // namespace
 
+int count_cuda_devices() {
+  try {
+    return require_devices();
+  } catch (const BackendUnavailable&) {
+    return 0;
+  }
+}
+
 std::unique_ptr<Backend> load_cuda_backend(int device) {
-  require_device(device);
+  if (const int count = require_devices(); device >= count) {
+    throw BackendUnavailable(
+        fmt::format("there is no GPU {}; the last one here is number {}", device, count - 1));
+  }
   // Never closed: the backend's code lives in it.
   void* module = dlopen(find_module().c_str(), RTLD_NOW | RTLD_LOCAL);
   if (module == nullptr) {

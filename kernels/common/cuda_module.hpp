@@ -11,6 +11,9 @@ namespace scatterloc {
 /// driver and the CUDA libraries. Throws BackendUnavailable with the reason.
 std::unique_ptr<Backend> load_cuda_backend(int device);
 
+/// The GPUs that the driver shows; 0 if it does not work.
+int count_cuda_devices();
+
 /// The module's one export. It returns null and sets `refusal` if it cannot open the device, or if
 /// the caller's `version` is not its own: the two share C++ types.
 using OpenCudaBackend = Backend*(const char* version, int device, std::string* refusal);

@@ -9,6 +9,7 @@
 #include "kernels/common/expect.hpp"
 #include "kernels/common/parallel.hpp"
 #include "kernels/common/stopwatch.hpp"
+#include "kernels/cpu/bound/slope_energy.hpp"
 #include "kernels/cpu/cp_als.hpp"
 #include "kernels/cpu/instruction_set.hpp"
 #include "kernels/cpu/synthesis.hpp"
@@ -39,6 +40,9 @@ class TrialWorkspace {
     TrialOutput output{.trial = trial};
     output.truth = draw(*request.model, {request.seed, trial});
     const double clean_energy = energy(clean_);
+    if (request.want_slope_energy) {
+      output.truth.slope_energy = slope_energy(*request.model, paths_);
+    }
     const double shared_seconds = watch.seconds() / static_cast<double>(snr_count);
 
     for (output.snr_index = 0; output.snr_index < snr_count; ++output.snr_index) {

@@ -20,8 +20,10 @@ target_compile_definitions(scatterloc_cuda_module PRIVATE
                            "SCATTERLOC_MODULE_VERSION=\"${PROJECT_VERSION}\"")
 set(strict -Werror=all-warnings -Xptxas=-Werror)
 target_compile_options(scatterloc_cuda_module PRIVATE
-  "$<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr;-Xptxas=-warn-spills>"
+  "$<$<COMPILE_LANGUAGE:CUDA>:--expt-relaxed-constexpr;--threads=0>"
   "$<$<AND:$<COMPILE_LANGUAGE:CUDA>,$<BOOL:${SCATTERLOC_WERROR}>>:${strict}>")
+# Only our own kernels must not spill. Thrust's sort does under CUDA 12.4, and is a tiny step.
+set_source_files_properties(launch.cu PROPERTIES COMPILE_OPTIONS -Xptxas=-warn-spills)
 # The folder of the libraries themselves, so that the search path never takes in the toolkit's stubs.
 get_filename_component(cublas_folder "${CUDA_cublas_LIBRARY}" DIRECTORY)
 get_filename_component(cusolver_folder "${CUDA_cusolver_LIBRARY}" DIRECTORY)

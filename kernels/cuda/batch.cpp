@@ -10,6 +10,11 @@
 
 namespace scatterloc::gpu {
 
+std::size_t items_for_all_threads() {
+  constexpr std::size_t items_per_thread = 4;
+  return items_per_thread * tbb::this_task_arena::max_concurrency();
+}
+
 Batch::Batch(const Job& job, const Slice& slice, Arena& arena, Stream* stream)
     : job_(job), slice_(slice), stride_(aligned_stride(job.shape.size())) {
   SCATTERLOC_EXPECT(slice.items() > 0);
@@ -92,8 +97,10 @@ std::vector<Slice> Batch::finish(Stream& stream) const {
     }
   }
   // A trial's SNRs go to one thread, as on the CPU, so that a consumer can share work among them.
-  for_each_in_order(slice_.trials, [&](std::size_t trial) {
-    for (std::size_t item = trial * slice_.snrs; item < (trial + 1) * slice_.snrs; ++item) {
+  // With few trials that would leave threads idle.
+  const std::size_t together = slice_.trials >= items_for_all_threads() ? slice_.snrs : 1;
+  for_each_in_order(slice_.items() / together, [&](std::size_t piece) {
+    for (std::size_t item = piece * together; item < (piece + 1) * together; ++item) {
       if (job_.stopped()) {
         return false;
       }

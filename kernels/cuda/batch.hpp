@@ -29,6 +29,9 @@ struct Slice {
   std::size_t items() const { return trials * snrs; }
 };
 
+/// So many pieces of unequal work keep the host's threads busy until near their end.
+std::size_t items_for_all_threads();
+
 /// A slice on its way through the GPU. The job must outlive it.
 class Batch {
  public:

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "kernels/common/draw_path.hpp"
+#include "kernels/common/slope_energy.hpp"
 #include "kernels/cuda/block.hpp"
 #include "kernels/cuda/tensors.hpp"
 
@@ -42,6 +43,7 @@ struct DrawPaths {
   double weight_scale;  // of the ResponseModel, or 1
   TruePath* paths;      // [trial][path]
   PathPhases* phases;   // likewise
+  PathPhases* sloped;   // the same, with each gain times its phase_slope
 
   std::int64_t blocks() const { return divide_up(std::int64_t{trial_count} * path_count, threads); }
 };
@@ -58,14 +60,18 @@ SCATTERLOC_DEVICE void run(Block& block, NoSharedMemory& /*shared*/, const DrawP
       draw_path(kernel.settings, kernel.surfaces, kernel.cells,
                 kernel.sources[index % kernel.path_count], key, kernel.offsets[trial]);
   kernel.paths[index] = path;
-  PathPhases& phases = kernel.phases[index];
+  PathPhases phases{};
   SCATTERLOC_UNROLL
   for (int mode = 0; mode < mode_count; ++mode) {
     const double turns = path.frequencies[mode] * (1 / (2 * pi));
     phases.step[mode] =
         static_cast<std::uint32_t>(std::llrint((turns - std::floor(turns)) * 0x1p32));
   }
-  phases.gain = narrow(kernel.weight_scale * DoubleComplex{path.gain_re, path.gain_im});
+  const DoubleComplex gain = kernel.weight_scale * DoubleComplex{path.gain_re, path.gain_im};
+  phases.gain = narrow(gain);
+  kernel.phases[index] = phases;
+  phases.gain = narrow(phase_slope(kernel.settings, path) * gain);
+  kernel.sloped[index] = phases;
 }
 
 /// exp(j phase), for a phase in the units of PathPhases.

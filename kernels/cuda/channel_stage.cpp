@@ -11,6 +11,9 @@ constexpr int most_paths_per_product = 512;
 constexpr int most_trials_per_product = 32;
 constexpr std::int64_t entries_per_product = std::int64_t{1} << 23;  // 64 MiB
 
+/// One block sums all pairs of a trial's paths, where a synthesis has the whole GPU.
+constexpr int most_paired_paths = 2048;
+
 int how_many_fit(std::int64_t entries_of_each, int most) {
   return static_cast<int>(std::clamp<std::int64_t>(entries_per_product / entries_of_each, 1, most));
 }
@@ -57,7 +60,11 @@ ChannelStage::ChannelStage(const BatchRequest& request, Arena& arena)
   snr_db_ = arena.take_mirrored<double>(snr_count_);
   paths_ = arena.take_mirrored<TruePath>(all_paths);
   levels_ = arena.take_mirrored<NoiseLevel>(trial_count_ * snr_count_);
+  slope_energies_ =
+      arena.take_mirrored<double>(request.want_slope_energy && path_count_ > 0 ? trial_count_ : 0);
+  subcarrier_offsets_ = arena.take_mirrored<int>(shape[delay_mode]);
   phases_ = arena.take<PathPhases>(all_paths);
+  sloped_phases_ = arena.take<PathPhases>(all_paths);
   const auto take_vectors = [&](int length) {
     return PathVectors{
         arena.take_tensors(trials_per_product_, std::int64_t{length} * paths_per_product_), length};
@@ -66,7 +73,6 @@ ChannelStage::ChannelStage(const BatchRequest& request, Arena& arena)
   clean_ = arena.take_tensors(divide_up(trial_count_, trials_per_product_) * trials_per_product_,
                               shape.size());
   if (model.responses) {
-    subcarrier_offsets_ = arena.take_mirrored<int>(model.responses->subcarriers());
     elements_ = take_vectors(element_entries(*model.responses));
     for (int end = 0; end < end_count; ++end) {
       const PortModel& array = model.responses->ends[end];
@@ -87,8 +93,9 @@ void ChannelStage::enqueue(Stream& stream, Tensors noisy) const {
     return draw_offsets(model.settings, {request_.seed, trial});
   });
   offsets_.upload(stream);
+  const Band band(model);
+  subcarrier_offsets_.upload(stream, band.offsets);
   if (model.responses) {
-    subcarrier_offsets_.upload(stream, model.responses->subcarrier_offsets);
     for (int end = 0; end < end_count; ++end) {
       weights_[end].upload(stream, model.responses->ends[end].weights);
     }
@@ -100,18 +107,41 @@ void ChannelStage::enqueue(Stream& stream, Tensors noisy) const {
     stream.launch(DrawPaths{model.settings, surfaces_.device, cells_.device, sources_.device,
                             path_count_, request_.seed, trials_.device, offsets_.device,
                             trial_count_, model.responses ? model.responses->weight_scale : 1,
-                            paths_.device, phases_});
+                            paths_.device, phases_, sloped_phases_});
   }
-  for (int first = 0; first < trial_count_; first += trials_per_product_) {
-    synthesize_group(stream, first);
+  if (slope_energies_.count > 0) {
+    find_slope_energies(stream, band.middle);
   }
+  synthesize(stream, {phases_, true});
   stream.launch(SetNoiseLevels{model.settings, clean_, trial_count_, snr_db_.device, snr_count_,
                                levels_.device});
   stream.launch(AddNoise{static_cast<int>(model.settings.shape.size()), request_.seed,
                          trials_.device, trial_count_, levels_.device, snr_count_, clean_, noisy});
 }
 
-void ChannelStage::synthesize_group(Stream& stream, int first_trial) const {
+/// Pairs are the less work about as long as the features fit in the tensors' place.
+void ChannelStage::find_slope_energies(Stream& stream, double band_middle) const {
+  const TensorShape& shape = request_.model->settings.shape;
+  const auto middle_step = static_cast<int>(band_middle);
+  const DeviceBand band{subcarrier_offsets_.device, middle_step,
+                        static_cast<float>(band_middle - middle_step)};
+  const PathFeatures features{clean_, shape, path_count_};
+  if (!has_weights(*request_.model) && path_count_ <= most_paired_paths && features.fit()) {
+    stream.launch(FormPathFeatures{features, band, sloped_phases_, trial_count_});
+    stream.launch(SumPathPairs{features, trial_count_, slope_energies_.device});
+  } else {
+    synthesize(stream, {sloped_phases_, false});
+    stream.launch(SumSlopedEntries{clean_, shape, band, trial_count_, slope_energies_.device});
+  }
+}
+
+void ChannelStage::synthesize(Stream& stream, const Terms& terms) const {
+  for (int first = 0; first < trial_count_; first += trials_per_product_) {
+    synthesize_group(stream, terms, first);
+  }
+}
+
+void ChannelStage::synthesize_group(Stream& stream, const Terms& terms, int first_trial) const {
   const TensorShape& shape = request_.model->settings.shape;
   const int trials = std::min(trials_per_product_, trial_count_ - first_trial);
   zero_padding(stream, steering_, trials);
@@ -119,9 +149,9 @@ void ChannelStage::synthesize_group(Stream& stream, int first_trial) const {
   for (int first_path = 0; first_path < path_count_; first_path += paths_per_product_) {
     const int paths = std::min(paths_per_product_, path_count_ - first_path);
     const PathVectorKernel factors{steering_, paths, trials};
-    const PathPhases* phases = phases_ + std::int64_t{first_trial} * path_count_ + first_path;
+    const PathPhases* phases = terms.phases + std::int64_t{first_trial} * path_count_ + first_path;
     if (request_.model->responses) {
-      steer_through_ports(stream, factors, first_trial, phases);
+      steer_through_ports(stream, factors, first_trial, {phases, terms.with_element_errors});
     } else {
       stream.launch(Steer{factors, shape, phases, path_count_});
     }
@@ -140,17 +170,21 @@ void ChannelStage::synthesize_group(Stream& stream, int first_trial) const {
 }
 
 void ChannelStage::steer_through_ports(Stream& stream, const PathVectorKernel& factors,
-                                       int first_trial, const PathPhases* phases) const {
+                                       int first_trial, const Terms& terms) const {
   const ResponseModel& link = *request_.model->responses;
   const PortModel& tx = link.ends[tx_end];
   const PortModel& rx = link.ends[rx_end];
+  const auto array_of = [&](const PortModel& array) {
+    return SteerElements::Array{array.element_count(), array.elements[1],
+                                terms.with_element_errors ? array.errors : ElementErrors{}};
+  };
   stream.launch(SteerElements{{elements_, factors.path_count, factors.trial_count},
-                              {tx.element_count(), tx.elements[1], tx.errors},
-                              {rx.element_count(), rx.elements[1], rx.errors},
+                              array_of(tx),
+                              array_of(rx),
                               subcarrier_offsets_.device,
                               request_.seed,
                               trials_.device + first_trial,
-                              phases,
+                              terms.phases,
                               path_count_});
   std::array responses{elements_, elements_.from_entry(tx.element_count())};
   const PathVectors band = responses[rx_end].from_entry(rx.element_count());
@@ -188,6 +222,7 @@ void ChannelStage::zero_padding(Stream& stream, const PathVectors& vectors, int 
 void ChannelStage::enqueue_download(Stream& stream) const {
   paths_.download(stream);
   levels_.download(stream);
+  slope_energies_.download(stream);
 }
 
 TrialTruth ChannelStage::truth(std::size_t item) const {
@@ -195,7 +230,8 @@ TrialTruth ChannelStage::truth(std::size_t item) const {
   const std::size_t trial = item / snr_count_;
   return {{paths_.host + trial * path_count_, static_cast<std::size_t>(path_count_)},
           offsets_.host[trial],
-          levels_.host[item].variance};
+          levels_.host[item].variance,
+          slope_energies_.count > 0 ? slope_energies_.host[trial] : 0};
 }
 
 }  // namespace scatterloc::gpu

@@ -18,9 +18,17 @@ class ChannelStage {
   TrialTruth truth(std::size_t item) const;
 
  private:
-  void synthesize_group(Stream& stream, int first_trial) const;
+  /// What to make tensors of.
+  struct Terms {
+    const PathPhases* phases;  // [trial][path]
+    bool with_element_errors;
+  };
+
+  void find_slope_energies(Stream& stream, double band_middle) const;
+  void synthesize(Stream& stream, const Terms& terms) const;
+  void synthesize_group(Stream& stream, const Terms& terms, int first_trial) const;
   void steer_through_ports(Stream& stream, const PathVectorKernel& factors, int first_trial,
-                           const PathPhases* phases) const;
+                           const Terms& terms) const;
   void zero_padding(Stream& stream, const PathVectors& vectors, int trials) const;
 
   BatchRequest request_;
@@ -34,13 +42,15 @@ class ChannelStage {
   Mirrored<double> snr_db_;
   Mirrored<TruePath> paths_;
   Mirrored<NoiseLevel> levels_;
+  Mirrored<double> slope_energies_;  // none unless they are wanted and there are paths
+  Mirrored<int> subcarrier_offsets_;
   PathPhases* phases_;
+  PathPhases* sloped_phases_;
   PathVectors steering_;  // of one group of trials
-  Tensors clean_;         // padded to whole groups
+  Tensors clean_;         // padded to whole groups; first lent to the slope energies
 
   // Only for a link with a ResponseModel.
   std::array<Mirrored<Complex>, end_count> weights_;
-  Mirrored<int> subcarrier_offsets_;
   PathVectors elements_{};                      // what SteerElements writes
   std::array<PathVectors, end_count> ports_{};  // of an end with weights
 };

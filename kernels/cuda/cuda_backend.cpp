@@ -1,6 +1,7 @@
 #include "kernels/cuda/cuda_backend.hpp"
 
 #include <fmt/format.h>
+#include <tbb/task_arena.h>
 
 #include <algorithm>
 #include <deque>
@@ -33,6 +34,14 @@ Slice head_of(Slice slice, std::size_t limit) {
   slice.trials = std::clamp<std::size_t>(limit / slice.snrs, 1, slice.trials);
   slice.snrs = std::min(slice.snrs, limit);
   return slice;
+}
+
+/// Even a small job is shared among the lanes, so that the host's work overlaps the device's; but
+/// not into batches that leave some of the host's threads without an item.
+std::size_t items_for_each_lane(const Slice& all) {
+  const auto threads = static_cast<std::size_t>(tbb::this_task_arena::max_concurrency());
+  const std::size_t shared = divide_up(all.trials, lane_count) * all.snrs;
+  return shared >= threads ? shared : all.items();
 }
 
 /// Removes the head of the first slice.
@@ -155,7 +164,9 @@ class CudaBackend final : public Backend {
   }
 
  private:
-  std::size_t full_batch() const { return items_per_multiprocessor * device_->multiprocessors(); }
+  std::size_t full_batch() const {
+    return std::max(items_per_multiprocessor * device_->multiprocessors(), items_for_all_threads());
+  }
 
   /// The most items whose buffers fit a lane's share of the memory; at least one.
   std::size_t batch_limit(const Job& job, const Slice& all) const {
@@ -165,7 +176,7 @@ class CudaBackend final : public Backend {
     }
     // A fifth is left to the libraries and to other programs.
     const std::size_t share = std::min(available / 5 * 4 / lane_count, most_device_bytes_per_lane);
-    std::size_t limit = std::min(all.items(), full_batch());
+    std::size_t limit = std::min(items_for_each_lane(all), full_batch());
     for (; limit > 1; limit = limit * 3 / 4) {
       Arena counter;
       const Batch batch(job, head_of(all, limit), counter, nullptr);

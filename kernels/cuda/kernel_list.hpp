@@ -3,6 +3,7 @@
 #include <type_traits>
 #include <variant>
 
+#include "kernels/cuda/bound/slope_kernels.hpp"
 #include "kernels/cuda/channel_kernels.hpp"
 #include "kernels/cuda/cp_kernels.hpp"
 #include "kernels/cuda/spectra_kernels.hpp"
@@ -20,7 +21,8 @@ template <Launchable... Kernels>
 using OneOf = std::variant<Kernels...>;
 
 /// In the order in which a batch meets them.
-using Kernel = OneOf<DrawPaths, Steer, SteerElements, JoinResponses, SetNoiseLevels, AddNoise,
-                     FormGramMatrices, ChooseRanks, Compress, FitCore, FitWhole>;
+using Kernel = OneOf<DrawPaths, FormPathFeatures, SumPathPairs, SumSlopedEntries, Steer,
+                     SteerElements, JoinResponses, SetNoiseLevels, AddNoise, FormGramMatrices,
+                     ChooseRanks, Compress, FitCore, FitWhole>;
 
 }  // namespace scatterloc::gpu

@@ -6,6 +6,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/real_array.hpp"
+#include "kernels/common/slope_energy.hpp"
 
 namespace scatterloc::oracle {
 namespace {
@@ -174,6 +175,23 @@ Values synthesize(const ChannelModel& model, std::span<const TruePath> paths, Tr
     }
   }
   return tensor;
+}
+
+double slope_energy(ChannelModel model, std::span<const TruePath> paths) {
+  std::vector<TruePath> sloped(paths.begin(), paths.end());
+  for (TruePath& path : sloped) {
+    path.gain_re *= phase_slope(model.settings, path);
+    path.gain_im *= phase_slope(model.settings, path);
+  }
+  if (model.responses) {
+    model.responses->ends[tx_end].errors = model.responses->ends[rx_end].errors = {};
+  }
+  const Band band(model);
+  Values derivative = synthesize(model, sloped, {});
+  for (std::size_t i = 0; i < derivative.size(); ++i) {
+    derivative[i] *= band.offsets[i % band.offsets.size()] - band.middle;
+  }
+  return energy(derivative);
 }
 
 Values noise(TrialKey key, std::size_t count) {

@@ -35,6 +35,9 @@ Values synthesize(const TensorShape& shape, std::span<const TruePath> paths);
 /// The same on the model's link, with the element errors of trial `key`.
 Values synthesize(const ChannelModel& model, std::span<const TruePath> paths, TrialKey key);
 
+/// As kernels/common/slope_energy.hpp defines it.
+double slope_energy(ChannelModel model, std::span<const TruePath> paths);
+
 /// The first `count` entries of a trial's unit-variance noise.
 Values noise(TrialKey key, std::size_t count);
 

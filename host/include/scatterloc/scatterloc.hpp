@@ -96,7 +96,7 @@ struct Job {
   std::vector<std::pair<std::string, std::string>> set;
 
   std::string backend = "auto";
-  int device = 0;   // which GPU; -1 gives each MPI rank of a machine its own
+  int device = 0;   // which GPU; with -1 the MPI ranks of a machine take its GPUs in turn
   int threads = 0;  // 0: every core
 
   std::function<void(const std::string&)> on_message;  // notes, and warnings after "warning: "

@@ -64,7 +64,7 @@ def sweep(
         threads: CPU threads; 0 takes every core.
         isa: The CPU kernels, as with --isa. It holds for the whole process during the call.
         mpi: Under mpirun, share the trials among the ranks. All must make the same call, and all
-            but the first get a table without rows. `device=-1` gives each rank its own GPU.
+            but the first get a table without rows. `device=-1` shares out the GPUs.
         progress: Whether to show a bar, or a function that gets (done, total).
         **sweep_keys: Keys of [sweep]: snr_db, scattering, alpha, los, selection, trials, seed,
             axes and so on.

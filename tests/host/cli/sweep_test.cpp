@@ -10,6 +10,7 @@
 #include "host/results/stored_run.hpp"
 #include "host/tables/summary_table.hpp"
 #include "tests/support/program.hpp"
+#include "tests/support/ranks.hpp"
 #include "tests/support/small_scene.hpp"
 #include "tests/support/without_locks.hpp"
 
@@ -332,39 +333,16 @@ TEST_F(Commands, SimulateWritesTheSweepsTrialsAtPhysicalScale) {
 class Ranks : public Commands {
  protected:
   void SetUp() override {
-    if (std::string_view(MPI_LAUNCHER).empty()) {
+    if (!can_start_ranks()) {
       GTEST_SKIP() << "built without Open MPI";
     }
   }
 
-  /// On this machine alone. Each rank leaves its process id in a file. Open MPI itself leaks.
+  /// Each rank leaves its process id in a file.
   Words mpirun(int ranks) const {
-    return {MPI_LAUNCHER,
-            "-n",
-            std::to_string(ranks),
-            "--oversubscribe",
-            "--allow-run-as-root",
-            "--mca",
-            "pml",
-            "ob1",
-            "--mca",
-            "btl",
-            "self,vader",
-            "--mca",
-            "oob_tcp_if_include",
-            "lo",
-            "--mca",
-            "orte_tmpdir_base",
-            scratch.path(),
-            "--mca",
-            "btl_vader_backing_directory",
-            scratch.path(),
-            "-x",
-            "ASAN_OPTIONS=detect_leaks=0",
-            "sh",
-            "-c",
-            "echo $$ > \"$0$OMPI_COMM_WORLD_RANK\"; exec \"$@\"",
-            scratch / "rank"};
+    return start_ranks(ranks, scratch.path()) +
+           Words{"sh", "-c", "echo $$ > \"$0$OMPI_COMM_WORLD_RANK\"; exec \"$@\"",
+                 scratch / "rank"};
   }
 
   void signal_rank(int rank, int signal) const {

@@ -12,6 +12,7 @@
 #include "host/tables/summary_table.hpp"
 #include "host/trial/replay.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
+#include "tests/support/cpu_in_disguise.hpp"
 #include "tests/support/program.hpp"
 #include "tests/support/small_scene.hpp"
 
@@ -202,38 +203,36 @@ TEST_F(Sweep, AnEstimatorsExceptionReachesTheCallerAndKeepsWhatWasDone) {
   EXPECT_TRUE(contains(refusal_of([&] { run("other", {}); }), "choose another name"));
 }
 
-/// Stands where a GPU would: it wants batches, and all threads share its host work.
-class BatchedBackend final : public Backend {
- public:
-  explicit BatchedBackend(std::vector<std::size_t>& batches) : batches_(batches) {}
-  std::string name() const override { return "batched"; }
-  std::string description() const override { return "test"; }
-  std::size_t preferred_batch(const TensorShape& /*shape*/) const override { return 64; }
-  void simulate(const BatchRequest& request, const TrialConsumer& consume) override {
-    batches_.push_back(request.trials.size());
-    cpu_->simulate(request, consume);
-  }
-  void decompose(std::span<const ChannelTensor> tensors, const CpOptions& options,
-                 const DecompositionConsumer& consume) override {
-    cpu_->decompose(tensors, options, consume);
-  }
-
- private:
-  std::vector<std::size_t>& batches_;
-  std::unique_ptr<Backend> cpu_ = cpu::make_backend();
-};
-
 TEST_F(Sweep, ABatchedBackendGetsWholeBatches) {
   const Config config = run("cpu", {{"sweep.trials", "320"}}).config;
   TrialStore store("", TrialStore::Access::write);
   store.begin_run(config, "", {});
   std::vector<std::size_t> batches;
-  run_trials(config, "", store, make_lanes(std::make_unique<BatchedBackend>(batches), 2), {});
+  const auto note = [&](Backend& cpu, const BatchRequest& request, const TrialConsumer& consume) {
+    batches.push_back(request.trials.size());
+    cpu.simulate(request, consume);
+  };
+  run_trials(config, "", store, make_lanes(std::make_unique<CpuInDisguise>(64, note), 2), {});
   for (const std::size_t batch : batches) {
     EXPECT_EQ(batch % 64, 0);
   }
   write_summary({scratch / "summary.csv"}, summarize(store, config));
   EXPECT_EQ(csv("."), csv("cpu"));
+}
+
+TEST_F(Sweep, ALargeGpuStopsWhereTheCpuDoes) {
+  const Config config =
+      run("cpu",
+          {{"sweep.trials", "5000"}, {"sweep.stop_width", "0.6"}, {"sweep.min_trials", "16"}})
+          .config;
+  TrialStore store("", TrialStore::Access::write);
+  store.begin_run(config, "", {});
+  RunOptions options;
+  std::uint64_t on_gpu = 0;
+  options.monitor.on_progress = [&](const Progress& progress) { on_gpu = progress.done; };
+  run_trials(config, "", store, make_lanes(std::make_unique<CpuInDisguise>(3456), 2), options);
+  EXPECT_EQ(on_gpu, computed);
+  EXPECT_LT(on_gpu, 3456);
 }
 
 TEST_F(Sweep, MethodsThatDecomposeDifferentlyEachGetTheirOwn) {

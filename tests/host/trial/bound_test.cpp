@@ -7,6 +7,7 @@
 
 #include "host/methods/ml/ml_method.hpp"
 #include "host/scene/channel.hpp"
+#include "kernels/cpu/bound/slope_energy.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/oracle/oracle.hpp"
 #include "tests/support/planted.hpp"
@@ -14,6 +15,11 @@
 
 namespace scatterloc {
 namespace {
+
+double bound_of(const Scene& scene, std::span<const TruePath> paths, double noise) {
+  return position_bound_m(
+      scene, {paths, {}, noise, cpu::slope_energy(make_channel_model(scene, {}), paths)});
+}
 
 TEST(PositionBound, IsTheRangeBoundForOnePath) {
   Scene scene;
@@ -26,10 +32,10 @@ TEST(PositionBound, IsTheRangeBoundForOnePath) {
   const double snr = static_cast<double>(scene.link.shape().size()) * 0.45 / noise;
   const double sigma_phase = std::sqrt(6 / (snr * (17 * 17 - 1)));
   const double expected_m = sigma_phase / -scene.link.radio.phase_per_metre();
-  EXPECT_NEAR(position_bound_m(scene, {{&path, 1}, {}, noise}), expected_m, 1e-5 * expected_m);
+  EXPECT_NEAR(bound_of(scene, {&path, 1}, noise), expected_m, 1e-5 * expected_m);
 
   scene.link.radio.subcarriers = 1;
-  EXPECT_TRUE(std::isinf(position_bound_m(scene, {{&path, 1}, {}, noise})));
+  EXPECT_TRUE(std::isinf(bound_of(scene, {&path, 1}, noise)));
 }
 
 TEST(PositionBound, MatchesFiniteDifferencesOnRealLinks) {
@@ -44,7 +50,7 @@ TEST(PositionBound, MatchesFiniteDifferencesOnRealLinks) {
       path.gain_re /= nominal.responses->weight_scale;
       path.gain_im /= nominal.responses->weight_scale;
     }
-    const double bound_m = position_bound_m(scene, {paths, {}, noise});
+    const double bound_m = bound_of(scene, paths, noise);
 
     nominal.responses->ends[tx_end].errors = nominal.responses->ends[rx_end].errors = {};
     const std::vector<int>& offsets = nominal.responses->subcarrier_offsets;

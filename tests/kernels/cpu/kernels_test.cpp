@@ -1,9 +1,10 @@
 #include <gtest/gtest.h>
 #include <rapidcheck.h>
 
+#include "kernels/cpu/arctangents.hpp"
+#include "kernels/cpu/bound/slope_energy.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
-#include "kernels/cpu/slope_energy.hpp"
 #include "kernels/cpu/spectra.hpp"
 #include "kernels/cpu/synthesis.hpp"
 #include "kernels/oracle/oracle.hpp"
@@ -198,15 +199,32 @@ TEST_P(Kernels, SynthesisMatchesTheOracle) {
 TEST_P(Kernels, SlopeEnergyMatchesTheOracleWithFewPathsOrMany) {
   for (const TensorShape& shape : awkward_shapes) {
     for (const int count : {1, 7, shape.size() < 5000 ? 150 : 20}) {
-      const std::vector<TruePath> paths = testing::separated_paths(count, count);
+      std::vector<TruePath> paths = testing::separated_paths(count, count);
+      std::ranges::for_each(paths, [](TruePath& path) { path.length_m = 4; });
       Values tensor = oracle::synthesize(shape, paths);
       const int subcarriers = shape[delay_mode];
       for (int i = 0; i < shape.size(); ++i) {
         tensor[i] *= i % subcarriers - 0.5 * (subcarriers - 1);
       }
       const double expected = oracle::energy(tensor);
-      EXPECT_NEAR(slope_energy(shape, terms_of(paths)), expected, tolerance * expected);
+      EXPECT_NEAR(slope_energy({{.shape = shape, .phase_per_metre = -0.25}}, paths), expected,
+                  tolerance * expected);
     }
+  }
+}
+
+TEST_P(Kernels, ArctangentsMatchTheStandardOnesInEveryQuadrantAndOnTheAxes) {
+  std::vector<double> y, x;
+  for (const double first : {-1e200, -3.0, -0.9, -1e-9, -0.0, 0.0, 1e-200, 0.4, 1.0}) {
+    for (const double second : {-7.0, -1.0, -1e-200, -0.0, 0.0, 0.41, 1e200}) {
+      y.push_back(first);
+      x.push_back(second);
+    }
+  }
+  std::vector<double> angles(y.size());
+  arctangents(y, x, angles);
+  for (std::size_t i = 0; i < angles.size(); ++i) {
+    EXPECT_NEAR(angles[i], std::atan2(y[i], x[i]), 1e-15) << y[i] << ", " << x[i];
   }
 }
 

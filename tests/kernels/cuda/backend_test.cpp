@@ -35,6 +35,12 @@ class CudaBackend : public ::testing::TestWithParam<Place> {
     return results;
   }
 
+  /// cuSOLVER does not promise the same bits for another batch size, but its imitation gives them.
+  static void expect_unchanged_by_batch(const RecordedTrial& a, const RecordedTrial& b) {
+    EXPECT_TRUE(GetParam() == Place::host ? identical(a, b) : identical_channels(a, b));
+    expect_passed(compare_trials({&a, 1}, {&b, 1}));
+  }
+
   std::vector<Decomposition> decompose(std::span<const ChannelTensor> tensors,
                                        const CpOptions& options) {
     std::vector<Decomposition> results(tensors.size());
@@ -181,11 +187,11 @@ TEST_P(CudaBackend, ATrialDoesNotDependOnItsBatch) {
   trials.numbers = {4};
   trials.snr_db = {1, 2, 3, 4, 5, 6, 7, 8, 9, 20, 10};
   const auto other_snrs = trials.on(*backend);
-  EXPECT_TRUE(identical(other_snrs[9], together[14]));
-  EXPECT_TRUE(identical(other_snrs[10], together[13]));
+  expect_unchanged_by_batch(other_snrs[9], together[14]);
+  expect_unchanged_by_batch(other_snrs[10], together[13]);
   trials.numbers = {3};
   trials.snr_db = {10};
-  EXPECT_TRUE(identical(trials.on(*backend)[0], together[10]));
+  expect_unchanged_by_batch(trials.on(*backend)[0], together[10]);
 }
 
 TEST_P(CudaBackend, DrawsMoreTrialsThanOneProductTakes) {
@@ -241,7 +247,9 @@ TEST_P(CudaBackend, DecomposesGivenTensorsAsItDoesItsOwn) {
   std::ranges::transform(drawn, tensors.begin(), &RecordedTrial::tensor);
   const auto results = decompose(tensors, trials.options);
   for (std::size_t i = 0; i < drawn.size(); ++i) {
-    EXPECT_EQ(results[i].factors, drawn[i].decomposition.factors) << i;
+    RecordedTrial given = drawn[i];
+    given.decomposition = results[i];
+    expect_unchanged_by_batch(given, drawn[i]);
   }
   EXPECT_TRUE(decompose({}, {}).empty());
   tensors.push_back(planted_tensor({{2, 2, 2, 2, 2}}, 1));

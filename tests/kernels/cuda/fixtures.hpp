@@ -1,6 +1,7 @@
 #pragma once
 
 #include <gtest/gtest.h>
+#include <tbb/task_arena.h>
 
 #include <numeric>
 #include <vector>
@@ -12,12 +13,18 @@
 
 namespace scatterloc::testing {
 
+/// The size of batches follows the host's threads, so the tests fix their number.
+inline std::vector<RecordedTrial> record_on_two_threads(Backend& backend,
+                                                        const BatchRequest& request) {
+  return tbb::task_arena(2).execute([&] { return record_trials(backend, request); });
+}
+
 /// A request that owns what it points to. Its few sweeps keep two backends on the same course.
 struct Trials {
   ChannelModel model;
   std::vector<std::uint64_t> numbers;
   std::vector<double> snr_db;
-  CpOptions options{.max_sweeps = 3, .tolerance = 0};
+  CpOptions options = comparable_cp;
 
   Trials(const Scene& scene, int count, std::vector<double> snrs, const Propagation& waves = {})
       : model(make_channel_model(scene, waves)), numbers(count), snr_db(std::move(snrs)) {
@@ -26,7 +33,7 @@ struct Trials {
 
   BatchRequest request() const { return {&model, 7, numbers, snr_db, options, true}; }
   std::vector<RecordedTrial> on(Backend& backend) const {
-    return record_trials(backend, request());
+    return record_on_two_threads(backend, request());
   }
 };
 

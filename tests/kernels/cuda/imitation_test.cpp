@@ -2,8 +2,8 @@
 #include <fmt/core.h>
 
 #include "kernels/common/errors.hpp"
-#include "kernels/cpu/cpu_backend.hpp"
 #include "tests/kernels/cuda/fixtures.hpp"
+#include "tests/support/cpu_in_disguise.hpp"
 
 namespace scatterloc::testing {
 namespace {
@@ -24,31 +24,14 @@ void expect_error(const std::string& part, Action action) {
 }
 
 /// The CPU backend, with every SNR raised a little.
-class ShiftedBackend final : public Backend {
- public:
-  explicit ShiftedBackend(double shift_db) : shift_db_(shift_db) {}
-
-  std::string name() const override { return cpu_->name(); }
-  std::string description() const override { return cpu_->description(); }
-  std::size_t preferred_batch(const TensorShape& shape) const override {
-    return cpu_->preferred_batch(shape);
-  }
-  void simulate(const BatchRequest& request, const TrialConsumer& consume) override {
+CpuInDisguise shifted_backend(double shift_db) {
+  return CpuInDisguise(1, [=](Backend& cpu, BatchRequest request, const TrialConsumer& consume) {
     std::vector<double> snr_db(request.snr_db.begin(), request.snr_db.end());
-    std::ranges::for_each(snr_db, [this](double& snr) { snr += shift_db_; });
-    BatchRequest shifted = request;
-    shifted.snr_db = snr_db;
-    cpu_->simulate(shifted, consume);
-  }
-  void decompose(std::span<const ChannelTensor> tensors, const CpOptions& options,
-                 const DecompositionConsumer& consume) override {
-    cpu_->decompose(tensors, options, consume);
-  }
-
- private:
-  double shift_db_;
-  std::unique_ptr<Backend> cpu_ = cpu::make_backend();
-};
+    std::ranges::for_each(snr_db, [=](double& snr) { snr += shift_db; });
+    request.snr_db = snr_db;
+    cpu.simulate(request, consume);
+  });
+}
 
 TEST(CudaImitation, TheOrderOfThreadsAndBlocksChangesNothing) {
   Trials trials(scaled_paper_scene({{6, 5, 7, 4, 4}}, 10), 1, {0, 30});
@@ -75,7 +58,7 @@ TEST(CudaImitation, OverlapsBatchesAndWaitsOnceForEach) {
   const Trials trials(scaled_paper_scene({{4, 4, 4, 4, 6}}, 2), 20, {0});
   BatchRequest request = trials.request();
   request.want_tensors = false;
-  record_trials(*backend_on_host(control), request);
+  record_on_two_threads(*backend_on_host(control), request);
   EXPECT_EQ(control.batches, 3);
   EXPECT_EQ(control.synchronizations, 3);
   EXPECT_EQ(control.most_busy_streams, 2);
@@ -87,10 +70,10 @@ TEST(CudaImitation, BatchesFollowTheFreeMemory) {
   const Trials trials(tiny_scene(), 8, {10});
   HostDeviceControl roomy;
   const auto expected = trials.on(*backend_on_host(roomy));
-  EXPECT_EQ(roomy.batches, 1);
-  HostDeviceControl tight{.memory_bytes = 3 * roomy.peak_device_bytes};
+  EXPECT_EQ(roomy.batches, 2);
+  HostDeviceControl tight{.memory_bytes = roomy.peak_device_bytes * 6 / 5};
   expect_identical(trials.on(*backend_on_host(tight)), expected);
-  EXPECT_GT(tight.batches, 1);
+  EXPECT_GT(tight.batches, 2);
 }
 
 TEST(CudaImitation, FallsBackToOneTrialOnOneStream) {
@@ -169,7 +152,7 @@ TEST(CudaImitation, NamesTheTrialWhoseEigenvaluesNeverConverge) {
 }
 
 TEST(CudaImitation, TheFirstUseCheckRefusesAWrongOrFailingDevice) {
-  ShiftedBackend wrong(0.01);
+  CpuInDisguise wrong = shifted_backend(0.01);
   expect_error<BackendUnavailable>("differ from the CPU's",
                                    [&] { require_agreement_with_cpu(wrong); });
   HostDeviceControl control{.memory_bytes = 1000};
@@ -180,7 +163,7 @@ TEST(CudaImitation, TheFirstUseCheckRefusesAWrongOrFailingDevice) {
 TEST(CudaImitation, TheFirstUseCheckAcceptsFarMoreThanRounding) {
   // This moves the tensors by up to 3e-5, a hundred times as far as float rounding does.
   for (const double shift_db : {-4e-4, -1e-4, 1e-4, 4e-4}) {
-    ShiftedBackend healthy(shift_db);
+    CpuInDisguise healthy = shifted_backend(shift_db);
     EXPECT_NO_THROW(require_agreement_with_cpu(healthy)) << shift_db;
   }
 }

@@ -1,9 +1,10 @@
 // The real program, with a stand-in for the driver and the imitated GPU as its CUDA module.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include "host/formats/csv_reader.hpp"
 #include "tests/support/program.hpp"
+#include "tests/support/ranks.hpp"
 
 namespace scatterloc::testing {
 namespace {
@@ -84,6 +85,7 @@ TEST_F(CudaProgram, AWholeSweepGivesTheCpusSummary) {
   run(sweep + " --out cuda", 0, "Using GPU 0");
   expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
   expect_alike("summary.csv", "median", "metric", "position_m", 8, 0.05);
+  expect_alike("summary.csv", "rmse", "metric", "position_bound_m", 8, 1e-5);
   expect_alike("summary.csv", "rmse", "metric", "cp_misfit", 4, 1e-4);
 }
 
@@ -106,6 +108,19 @@ TEST_F(CudaProgram, SaysWhyItUsesNoGpu) {
   expect_refusal("libcuda.so.1 is the toolkit's stub", "STAND_IN_STATUS=34");
   expect_refusal("the NVIDIA driver did not start (CUDA error 803)", "STAND_IN_STATUS=803");
   expect_refusal("there is no GPU 2", "STAND_IN_DEVICES=2", "--device 2");
+}
+
+TEST_F(CudaProgram, RanksShareTheGpusThereAre) {
+  if (!can_start_ranks()) {
+    GTEST_SKIP() << "built without Open MPI";
+  }
+  install_module("lib");
+  const ScratchFolder scratch;
+  run(fmt::format("sweep {} --snr 10 --method esprit --trials 3 --backend cuda --out shared",
+                  scene_options),
+      0, "of 3 ranks",
+      fmt::format("STAND_IN_DEVICES=2 '{}'", fmt::join(start_ranks(3, scratch.path()), "' '")));
+  EXPECT_EQ(column("shared/summary.csv", "trials", "metric", "position_m"), std::vector{3.0});
 }
 
 TEST_F(CudaProgram, RefusesAGpuThatComputesWrongly) {
