@@ -15,12 +15,16 @@ target_compile_definitions(sweep_bench PRIVATE "PROGRAM=\"$<TARGET_FILE:scatterl
 
 scatterloc_add_benchmark(ml_bench scatterloc_methods)
 
-# This one counts, on the tests' imitated GPU.
-if(TARGET ptx_device)
-  add_executable(instructions_bench instructions_bench.cpp)
-  target_link_libraries(instructions_bench PRIVATE ptx_device scatterloc_trial CLI11::CLI11)
-else()
-  add_custom_target(instructions_bench
-    COMMAND "${CMAKE_COMMAND}" -E echo "This benchmark needs the CUDA toolkit and Boost.Context."
-    COMMAND "${CMAKE_COMMAND}" -E false)
-endif()
+# These run on the tests' imitated GPU.
+function(scatterloc_add_imitated_benchmark name device needs)
+  if(TARGET ${device})
+    add_executable(${name} ${name}.cpp)
+    target_link_libraries(${name} PRIVATE ${device} scatterloc_trial CLI11::CLI11)
+  else()
+    add_custom_target(${name} COMMAND "${CMAKE_COMMAND}" -E echo "This benchmark needs ${needs}."
+                              COMMAND "${CMAKE_COMMAND}" -E false)
+  endif()
+endfunction()
+
+scatterloc_add_imitated_benchmark(instructions_bench ptx_device "the CUDA toolkit and Boost.Context")
+scatterloc_add_imitated_benchmark(ml_host_bench host_device Boost.Context)

@@ -10,6 +10,7 @@
 #include "host/scene/channel.hpp"
 #include "host/trial/draw_trials.hpp"
 #include "kernels/cuda/cuda_backend.hpp"
+#include "tests/kernels/cuda/ml_trials.hpp"
 #include "tests/kernels/cuda/ptx_device/ptx_kernels.hpp"
 
 namespace {
@@ -17,6 +18,7 @@ namespace {
 using namespace scatterloc;
 
 struct Options {
+  std::string method = "esprit";
   double snr_db = 10;
   int trials = 16;
   std::uint64_t seed = 1;
@@ -76,12 +78,22 @@ void draw_and_decompose(Backend& backend, const Options& options) {
              sweeps / options.trials);
 }
 
+void draw_and_fit(Backend& backend, const Options& options) {
+  double paths = 0;
+  for (const Fix& fix :
+       testing::ml_fixes(backend, {}, options.trials, options.snr_db, {}, options.seed)) {
+    paths += static_cast<double>(fix.paths.size());
+  }
+  fmt::print("Mean paths {:.1f}.\n", paths / options.trials);
+}
+
 }  // namespace
 
 int main(int argc, char** argv) {
   Options options;
   CLI::App app("Counts the instructions that the CUDA kernels execute for a trial.");
   app.option_defaults()->always_capture_default();
+  app.add_option("--method", options.method)->check(CLI::IsMember({"esprit", "ml"}));
   app.add_option("--snr", options.snr_db, "In dB, or inf");
   app.add_option("--trials", options.trials, "To average over")->check(CLI::Range(1, 1000));
   app.add_option("--seed", options.seed);
@@ -93,7 +105,8 @@ int main(int argc, char** argv) {
   testing::PtxKernels& kernels = testing::use_ptx(control);
   fmt::print("The mean of {} trials at {} dB; launches are for all of them.\n", options.trials,
              options.snr_db);
-  draw_and_decompose(*gpu::make_backend(testing::make_host_device(control)), options);
+  const auto work = options.method == "ml" ? draw_and_fit : draw_and_decompose;
+  work(*gpu::make_backend(testing::make_host_device(control)), options);
   print_kernels(kernels, options.trials);
   if (!options.kernel.empty()) {
     print_lines(kernels.interpreter(options.kernel), options.trials);

@@ -7,6 +7,7 @@
 #include "host/base/version.hpp"
 #include "host/commands/inspect.hpp"
 #include "host/scene/channel.hpp"
+#include "host/trial/fit_check.hpp"
 #include "host/trial/self_test.hpp"
 
 namespace scatterloc::commands {
@@ -20,7 +21,11 @@ int show_checks(Backend& backend, const Scene& scene, const Show& show) {
                                         scene.link.is_ideal() ? "" : " of a real link");
   show(fmt::format("\n{:<34}{:>10}{:>10}\n", title, "error", "limit"));
   int failures = 0;
-  for (const Finding& finding : check_stages(backend, scene)) {
+  std::vector<Finding> findings = check_stages(backend, scene);
+  if (backend.keeps_tensors()) {
+    std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
+  }
+  for (const Finding& finding : findings) {
     show(fmt::format("  {:<32}{:>10.2g}{:>10.2g}  {}\n", finding.subject, finding.error,
                      finding.limit, finding.passed() ? "ok" : "FAILED"));
     failures += finding.passed() ? 0 : 1;

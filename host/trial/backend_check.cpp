@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "host/scene/channel.hpp"
+#include "host/trial/fit_check.hpp"
 #include "kernels/common/als_schedule.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
@@ -41,16 +42,19 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
   const BatchRequest request{.model = &model,
                              .trials = trials,
                              .snr_db = snr_db,
-                             .decompose = CpOptions{.max_sweeps = 3, .tolerance = 0},
+                             .decompose = comparable_cp,
                              .want_tensors = true};
-  std::vector<RecordedTrial> results;
+  std::vector<Finding> findings;
   try {
-    results = record_trials(backend, request);
+    findings = compare_trials(record_trials(backend, request),
+                              record_trials(*cpu::make_backend(), request));
+    if (backend.keeps_tensors()) {
+      std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
+    }
   } catch (const std::runtime_error& error) {
     throw BackendUnavailable(error.what());
   }
-  for (const Finding& finding :
-       compare_trials(results, record_trials(*cpu::make_backend(), request))) {
+  for (const Finding& finding : findings) {
     if (!finding.passed()) {
       throw BackendUnavailable(
           fmt::format("the GPU's {} differ from the CPU's by {:.2g}, where {:.2g} is allowed; "
@@ -63,10 +67,13 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
 
 }  // namespace
 
-bool identical(const RecordedTrial& a, const RecordedTrial& b) {
+bool identical_channels(const RecordedTrial& a, const RecordedTrial& b) {
   return path_difference(a.paths, b.paths) == 0 && a.noise_variance == b.noise_variance &&
-         a.tensor.values == b.tensor.values &&
-         all_fields(a.decomposition) == all_fields(b.decomposition);
+         a.slope_energy == b.slope_energy && a.tensor.values == b.tensor.values;
+}
+
+bool identical(const RecordedTrial& a, const RecordedTrial& b) {
+  return identical_channels(a, b) && all_fields(a.decomposition) == all_fields(b.decomposition);
 }
 
 Scene scaled_paper_scene(const TensorShape& shape, int scatter_points) {
@@ -119,6 +126,10 @@ double path_difference(std::span<const TruePath> a, std::span<const TruePath> b)
   return error;
 }
 
+double relative_difference(double actual, double expected) {
+  return actual == expected ? 0 : std::abs(actual / expected - 1);
+}
+
 double spectrum_difference(std::span<const double> actual, std::span<const double> expected) {
   double error = actual.size() == expected.size() ? 0 : no_match;
   for (std::size_t i = 0; i < std::min(actual.size(), expected.size()); ++i) {
@@ -132,6 +143,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
   Finding paths{"paths", 1e-9};
   Finding noise{"noise levels", 1e-4};
   Finding tensors{"tensors", 1e-4};
+  Finding slopes{"slope energies", 1e-4};
   Finding spectra{"spectra", 1e-4};
   Finding ranks{"ranks", 0};
   Finding misfits{"CP misfits", 1e-2};
@@ -147,6 +159,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
     noise.include(std::abs(a.noise_variance / b.noise_variance - 1));
     tensors.include(oracle::relative_error(a.tensor.values, oracle::widen(b.tensor.values)));
     tensors.include(std::abs(a.tensor.scale / b.tensor.scale - 1));
+    slopes.include(relative_difference(a.slope_energy, b.slope_energy));
     const Decomposition& x = a.decomposition;
     const Decomposition& y = b.decomposition;
     for (int mode = 0; mode < mode_count; ++mode) {
@@ -157,7 +170,7 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
     misfits.include(std::abs(x.misfit - y.misfit) / (y.misfit + misfit_resolution / misfits.limit));
     models.include(model_difference(a, b));
   }
-  return {paths, noise, tensors, spectra, ranks, misfits, models};
+  return {paths, noise, tensors, slopes, spectra, ranks, misfits, models};
 }
 
 void require_agreement_with_cpu(Backend& backend) {

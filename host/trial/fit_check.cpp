@@ -18,12 +18,12 @@ constexpr int fitted_paths = 5;
 constexpr double least_peak_share = 1e-4;
 
 struct FitFindings {
-  Finding peaks{"ml: peaks", 1e-3};
-  Finding gains{"ml: gains and cost", 1e-4};
-  Finding pulls{"ml: gradient", 1e-3};
-  Finding steps{"ml: damped step", 1e-2};
-  Finding covariances{"ml: covariances", 1e-3};
-  Finding pruning{"ml: dispensable paths", 0};
+  Finding peaks{"peaks in ml", 1e-3};
+  Finding gains{"gains and costs in ml", 1e-4};
+  Finding pulls{"gradients in ml", 1e-3};
+  Finding steps{"steps in ml", 1e-2};
+  Finding covariances{"covariances in ml", 1e-3};
+  Finding pruning{"dispensable paths in ml", 0};
 };
 
 /// Paths at these peaks, with parameters of every kind. Any Jacobians will do for a comparison.

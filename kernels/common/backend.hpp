@@ -32,6 +32,7 @@ struct BatchRequest {
   std::optional<CpOptions> decompose;  // absent: no MDL and no CP
   bool want_tensors = false;
   const std::atomic<bool>* stop = nullptr;  // once true, the backend returns early
+  bool want_slope_energy = true;            // only the scale bound needs it
   TensorFitter fit;                         // only if the backend keeps_tensors()
 };
 
@@ -48,6 +49,7 @@ struct TrialTruth {
   std::span<const TruePath> paths;
   ReceiverOffsets offsets{};
   double noise_variance = 0;
+  double slope_energy = 0;  // see slope_energy.hpp; 0 unless the request wants it
 };
 
 /// One trial at one SNR. Its views last only as long as the call that receives it.

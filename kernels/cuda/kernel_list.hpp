@@ -3,6 +3,7 @@
 #include <type_traits>
 #include <variant>
 
+#include "kernels/cuda/bound/slope_kernels.hpp"
 #include "kernels/cuda/channel_kernels.hpp"
 #include "kernels/cuda/cp_kernels.hpp"
 #include "kernels/cuda/fit/evaluate_kernels.hpp"
@@ -24,11 +25,12 @@ template <Launchable... Kernels>
 using OneOf = std::variant<Kernels...>;
 
 /// In the order in which a batch meets them.
-using Kernel = OneOf<DrawPaths, Steer, SteerElements, JoinResponses, SetNoiseLevels, AddNoise,
-                     FormGramMatrices, ChooseRanks, Compress, FitCore, FitWhole, EachTask<OpenLink>,
-                     EachTask<MeasureBins>, EachTask<ScanResidual>, EachTask<ProbeResidual<float>>,
-                     EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>,
-                     EachTask<EvaluatePaths<float>>, EachTask<EvaluatePaths<double>>,
-                     EachTask<TakeStep<float>>, EachTask<TakeStep<double>>, EachTask<PrunePaths>>;
+using Kernel =
+    OneOf<DrawPaths, FormPathFeatures, SumPathPairs, SumSlopedEntries, Steer, SteerElements,
+          JoinResponses, SetNoiseLevels, AddNoise, FormGramMatrices, ChooseRanks, Compress, FitCore,
+          FitWhole, EachTask<OpenLink>, EachTask<MeasureBins>, EachTask<ScanResidual>,
+          EachTask<ProbeResidual<float>>, EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>,
+          EachTask<EvaluatePaths<float>>, EachTask<EvaluatePaths<double>>,
+          EachTask<TakeStep<float>>, EachTask<TakeStep<double>>, EachTask<PrunePaths>>;
 
 }  // namespace scatterloc::gpu

@@ -1,9 +1,10 @@
 // The real program, with a stand-in for the driver and the imitated GPU as its CUDA module.
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <gtest/gtest.h>
 
 #include "host/formats/csv_reader.hpp"
 #include "tests/support/program.hpp"
+#include "tests/support/ranks.hpp"
 
 namespace scatterloc::testing {
 namespace {
@@ -78,6 +79,7 @@ class CudaProgram : public ::testing::Test {
     run(sweep + " --out cuda", 0, "Using GPU 0", environment);
     expect_alike("summary.csv", "trials", "metric", "position_m", 8, 0);
     expect_alike("summary.csv", "median", "metric", "position_m", 8, 0.05);
+    expect_alike("summary.csv", "rmse", "metric", "position_bound_m", 8, 1e-5);
     expect_alike("summary.csv", "rmse", "metric", "cp_misfit", 4, 1e-4);
   }
 
@@ -100,13 +102,16 @@ TEST_F(CudaProgram, AWholeSweepAsPtxGivesTheCpusSummary) {
 TEST_F(CudaProgram, EstimatesFromUsersTensors) {
   install_module("bin");
   run(fmt::format("simulate {} --snr 10 --trials 3 --backend cuda --out drawn", scene_options), 0);
-  for (const char* backend : {"cpu", "cuda"}) {
-    run(fmt::format("estimate drawn/channel.npy --config drawn/run.toml --method esprit "
-                    "--backend {0} --out {0}",
-                    backend),
-        0, fmt::format("backend: {}", backend));
+  for (const auto& [method, tolerance_m] : {std::pair{"esprit", 0.05}, {"ml", 0.02}}) {
+    for (const char* backend : {"cpu", "auto"}) {
+      const char* chosen = backend == std::string_view("cpu") ? "cpu" : "cuda";
+      run(fmt::format("estimate drawn/channel.npy --config drawn/run.toml --method {} "
+                      "--backend {} --overwrite --out {}",
+                      method, backend, chosen),
+          0, fmt::format("backend: {}", chosen));
+    }
+    expect_alike("positions.csv", "x", "status", "ok", 3, tolerance_m);
   }
-  expect_alike("positions.csv", "x", "status", "ok", 3, 0.05);
 }
 
 TEST_F(CudaProgram, SaysWhyItUsesNoGpu) {
@@ -116,6 +121,19 @@ TEST_F(CudaProgram, SaysWhyItUsesNoGpu) {
   expect_refusal("libcuda.so.1 is the toolkit's stub", "STAND_IN_STATUS=34");
   expect_refusal("the NVIDIA driver did not start (CUDA error 803)", "STAND_IN_STATUS=803");
   expect_refusal("there is no GPU 2", "STAND_IN_DEVICES=2", "--device 2");
+}
+
+TEST_F(CudaProgram, RanksShareTheGpusThereAre) {
+  if (!can_start_ranks()) {
+    GTEST_SKIP() << "built without Open MPI";
+  }
+  install_module("lib");
+  const ScratchFolder scratch;
+  run(fmt::format("sweep {} --snr 10 --method esprit --trials 3 --backend cuda --out shared",
+                  scene_options),
+      0, "of 3 ranks",
+      fmt::format("STAND_IN_DEVICES=2 '{}'", fmt::join(start_ranks(3, scratch.path()), "' '")));
+  EXPECT_EQ(column("shared/summary.csv", "trials", "metric", "position_m"), std::vector{3.0});
 }
 
 TEST_F(CudaProgram, RefusesAGpuThatComputesWrongly) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
+#include <ctime>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -26,6 +27,20 @@ void run_grid(FiberBlock& block, const Arguments& arguments) {
     block.run(index, Arguments::threads, body);
   }
 }
+
+/// Counts its own life as imitation.
+class Imitating {
+ public:
+  explicit Imitating(HostDeviceControl& control) : total_(control.imitating_seconds) {
+    total_ -= thread_seconds();
+  }
+  ~Imitating() { total_ += thread_seconds(); }
+  Imitating(const Imitating&) = delete;
+  Imitating& operator=(const Imitating&) = delete;
+
+ private:
+  double& total_;
+};
 
 /// What a device and its streams share.
 struct Machine {
@@ -61,6 +76,8 @@ class HostStream final : public gpu::Stream {
   }
 
   void upload(void* device, const void* pinned, std::size_t bytes) override {
+    const Imitating timer(machine_.control);
+    machine_.control.uploaded_bytes += bytes;
     machine_.memory.require_inside(Space::pinned, pinned, bytes);
     // A real copy may start at any moment between the call and the next synchronization.
     const std::string early(static_cast<const char*>(pinned), bytes);
@@ -73,6 +90,7 @@ class HostStream final : public gpu::Stream {
   }
 
   void download(void* pinned, const void* device, std::size_t bytes) override {
+    const Imitating timer(machine_.control);
     machine_.control.downloaded_bytes += bytes;
     machine_.memory.require_inside(Space::pinned, pinned, bytes);
     std::memset(pinned, 0xFF, bytes);  // from now on the host cannot rely on the old contents
@@ -161,6 +179,7 @@ class HostStream final : public gpu::Stream {
   }
 
   void run_queue() {
+    const Imitating timer(machine_.control);
     machine_.busy_streams -= queue_.empty() ? 0 : 1;
     machine_.memory.set_device_access(true);
     const bool faulted_before = std::exchange(machine_.faulted, true);
@@ -196,6 +215,7 @@ class HostDevice final : public gpu::Device {
   }
 
   void* allocate(Space space, std::size_t bytes) override {
+    const Imitating timer(machine_.control);
     machine_.announce("allocate");
     if (space == Space::device && bytes > free_bytes()) {
       throw gpu::OutOfMemory("the GPU failed to allocate memory");
@@ -219,6 +239,12 @@ class HostDevice final : public gpu::Device {
 };
 
 }  // namespace
+
+double thread_seconds() {
+  timespec time{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
 
 std::unique_ptr<gpu::Device> make_host_device(HostDeviceControl& control) {
   return std::make_unique<HostDevice>(control);

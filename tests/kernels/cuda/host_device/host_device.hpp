@@ -26,8 +26,13 @@ struct HostDeviceControl {
   int most_busy_streams = 0;
   std::size_t peak_device_bytes = 0;
   std::size_t downloaded_bytes = 0;
+  std::size_t uploaded_bytes = 0;
   int synchronizations = 0;
+  double imitating_seconds = 0;  // of thread_seconds(), spent on what a real device would do
 };
+
+/// The CPU time of the calling thread.
+double thread_seconds();
 
 /// A Device that runs the backend's kernels on the calling thread, and holds the backend to the
 /// contracts of the runtime and libraries. A stream does nothing until it is synchronized.
