@@ -44,7 +44,8 @@ struct FitProblem {
     paths.ridges.setConstant(std::ssize(peaks), 1e-3);
     paths.element_errors =
         0.05 * Eigen::VectorXd::NullaryExpr(operations.element_error_count(), draw);
-    prior = {PoseVector::Constant(paths.noise), paths.noise * PoseVector::NullaryExpr(draw)};
+    // Firm, since a free path can undo any move of the shared parameters.
+    prior = {PoseVector::Constant(operations.energy()), operations.energy() * PoseVector::NullaryExpr(draw)};
   }
 
   PathSet paths;
@@ -54,7 +55,7 @@ struct FitProblem {
 };
 
 template <typename Values>
-double relative_difference(const Values& actual, const Values& expected) {
+double relative_distance(const Values& actual, const Values& expected) {
   const double difference = (actual - expected).norm();
   return difference == 0 ? 0 : difference / expected.norm();
 }
@@ -71,18 +72,18 @@ double peak_difference(const std::vector<Peak>& actual, const std::vector<Peak>&
 double step_difference(const FitStep& actual, const FitStep& expected) {
   double own = 0;
   for (std::size_t p = 0; p < expected.own.size(); ++p) {
-    own += relative_difference(actual.own[p], expected.own[p]);
+    own += relative_distance(actual.own[p], expected.own[p]);
   }
-  return own + relative_difference(actual.shared, expected.shared) +
-         relative_difference(actual.element_errors, expected.element_errors) +
+  return own + relative_distance(actual.shared, expected.shared) +
+         relative_distance(actual.element_errors, expected.element_errors) +
          std::abs(actual.promised / expected.promised - 1);
 }
 
 void compare_fits(PathFit& actual, PathFit& expected, const FitProblem& problem,
                   FitFindings& findings) {
-  findings.gains.include(relative_difference(actual.gains, expected.gains));
+  findings.gains.include(relative_distance(actual.gains, expected.gains));
   findings.gains.include(std::abs(actual.cost / expected.cost - 1));
-  findings.pulls.include(relative_difference(actual.pulls(), expected.pulls()));
+  findings.pulls.include(relative_distance(actual.pulls(), expected.pulls()));
 
   const auto step_of = [&](PathFit& fit) {
     return fit.damped_step(problem.jacobians, problem.dampings, problem.prior);
@@ -95,9 +96,9 @@ void compare_fits(PathFit& actual, PathFit& expected, const FitProblem& problem,
   };
   const FitCovariances right = covariances_of(expected).value();
   const auto found = covariances_of(actual);
-  findings.covariances.include(found ? relative_difference(found->shared, right.shared) : infinity);
+  findings.covariances.include(found ? relative_distance(found->shared, right.shared) : infinity);
   for (std::size_t p = 0; found && p < right.own.size(); ++p) {
-    findings.covariances.include(relative_difference(found->own[p], right.own[p]));
+    findings.covariances.include(relative_distance(found->own[p], right.own[p]));
   }
 
   const Eigen::VectorXd prices =
