@@ -1,7 +1,8 @@
 #include "host/map/cluster_statistics.hpp"
 
+#include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <limits>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/arctangents.hpp"
@@ -11,37 +12,42 @@ namespace {
 
 constexpr std::array azimuth_coordinates{1, 3};
 
+/// Of RayRows.
+constexpr std::array direction_columns{0, 3};
+constexpr int length_column = 6;
+
 /// Weights that add up to 1.
-std::vector<double> shares_of(std::size_t count, std::span<const double> weights) {
+Eigen::ArrayXd shares_of(std::size_t count, std::span<const double> weights) {
   SCATTERLOC_EXPECT(count > 0);
   SCATTERLOC_EXPECT(weights.empty() || weights.size() == count);
-  std::vector<double> shares(count, 1 / static_cast<double>(count));
-  const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
-  for (std::size_t i = 0; i < count && total > 0; ++i) {
-    shares[i] = weights[i] / total;
+  const Eigen::Map<const Eigen::ArrayXd> given(weights.data(), std::ssize(weights));
+  if (const double total = given.sum(); total > 0) {
+    return given / total;
   }
-  return shares;
+  return Eigen::ArrayXd::Constant(count, 1 / static_cast<double>(count));
 }
 
-constexpr std::size_t angles_per_ray = 4;
-
-/// The angles of coordinates_of for each of `rays` and then for `last`. A trial has hundreds of
-/// true rays, so they are found in vectors.
-std::vector<double> angles_of(std::span<const Ray> rays, const Ray& last) {
-  const std::size_t count = angles_per_ray * (rays.size() + 1);
-  std::vector<double> sines(count);
-  std::vector<double> cosines(count);
-  for (std::size_t i = 0, at = 0; i <= rays.size(); ++i) {
-    const Ray& ray = i < rays.size() ? rays[i] : last;
-    for (const Vector3* direction : {&ray.departure, &ray.arrival}) {
-      sines[at] = direction->y();
-      cosines[at++] = direction->x();
-      sines[at] = direction->head<2>().norm();
-      cosines[at++] = direction->z();
-    }
+/// The RayCoordinates of each ray, and in one more row those of their mean directions with the
+/// first ray's length.
+Eigen::ArrayXXd coordinates_with_middle(const RayRows& rays, const Eigen::ArrayXd& shares) {
+  const Eigen::Index count = rays.rows();
+  Eigen::ArrayXXd coordinates(count + 1, std::tuple_size_v<RayCoordinates>);
+  Eigen::ArrayXXd cosines(count + 1, coordinates.cols() - 1);
+  const auto copy = [&](int column, auto to) {
+    to.head(count) = rays.col(column);
+    to[count] = (shares * rays.col(column)).sum();
+  };
+  coordinates.col(0) << rays.col(length_column), rays(0, length_column);
+  auto sines = coordinates.rightCols(cosines.cols());
+  for (int end = 0; end < 2; ++end) {
+    copy(direction_columns[end], cosines.col(2 * end));
+    copy(direction_columns[end] + 1, sines.col(2 * end));
+    copy(direction_columns[end] + 2, cosines.col(2 * end + 1));
+    sines.col(2 * end + 1) = (cosines.col(2 * end).square() + sines.col(2 * end).square()).sqrt();
   }
-  cpu::arctangents(sines, cosines, sines);
-  return sines;
+  const std::span angles(sines.data(), sines.size());
+  cpu::arctangents(angles, {cosines.data(), angles.size()}, angles);
+  return coordinates;
 }
 
 }  // namespace
@@ -63,50 +69,67 @@ RayCoordinates difference(const RayCoordinates& a, const RayCoordinates& b) {
 }
 
 RayStatistics ray_statistics(std::span<const Ray> rays, std::span<const double> weights) {
-  const std::vector<double> shares = shares_of(rays.size(), weights);
-  // Offsets from the mean direction keep a cluster whole across the +-180 degree cut.
-  Ray middle{Vector3::Zero(), Vector3::Zero(), rays.front().length_m};
-  for (std::size_t i = 0; i < rays.size(); ++i) {
-    middle.departure += shares[i] * rays[i].departure;
-    middle.arrival += shares[i] * rays[i].arrival;
+  RayRows rows(rays.size(), RayRows::ColsAtCompileTime);
+  for (int i = 0; i < rows.rows(); ++i) {
+    rows.row(i) << rays[i].departure.transpose(), rays[i].arrival.transpose(), rays[i].length_m;
   }
-  const std::vector<double> angles = angles_of(rays, middle);
-  const auto coordinates = [&](std::size_t i, double length_m) {
-    const double* own = &angles[angles_per_ray * i];
-    return RayCoordinates{length_m, own[0], own[1], own[2], own[3]};
-  };
-  const RayCoordinates origin = coordinates(rays.size(), middle.length_m);
-  RayCoordinates mean_offset{};
-  RayCoordinates mean_square{};
-  for (std::size_t i = 0; i < rays.size(); ++i) {
-    const RayCoordinates offset = difference(coordinates(i, rays[i].length_m), origin);
-    for (std::size_t q = 0; q < offset.size(); ++q) {
-      mean_offset[q] += shares[i] * offset[q];
-      mean_square[q] += shares[i] * square(offset[q]);
+  return statistics_of_rows(rows, shares_of(rays.size(), weights));
+}
+
+PointStatistics point_statistics(std::span<const Vector3> points, std::span<const double> weights) {
+  PointRows rows(points.size(), 3);
+  for (int i = 0; i < rows.rows(); ++i) {
+    rows.row(i) = points[i];
+  }
+  return statistics_of_rows(rows, shares_of(points.size(), weights));
+}
+
+RayRows rays_through(const Vector3& tx, const PointRows& points, const Vector3& rx) {
+  RayRows rays = RayRows::Zero(points.rows(), RayRows::ColsAtCompileTime);
+  Eigen::ArrayXd leg_m;
+  for (int end = 0; end < 2; ++end) {
+    auto direction = rays.middleCols<3>(direction_columns[end]);
+    for (int axis = 0; axis < 3; ++axis) {
+      direction.col(axis) = points.col(axis) - (end == 0 ? tx : rx)[axis];
+    }
+    leg_m =
+        (direction.col(0).square() + direction.col(1).square() + direction.col(2).square()).sqrt();
+    rays.col(length_column) += leg_m;
+    leg_m = leg_m.max(std::numeric_limits<double>::min()).inverse();
+    for (int axis = 0; axis < 3; ++axis) {
+      direction.col(axis) *= leg_m;
     }
   }
+  return rays;
+}
+
+RayStatistics statistics_of_rows(const RayRows& rays, const Eigen::ArrayXd& shares) {
+  SCATTERLOC_EXPECT(rays.rows() > 0 && rays.rows() == shares.size());
+  Eigen::ArrayXXd coordinates = coordinates_with_middle(rays, shares);
   RayStatistics statistics;
-  for (std::size_t q = 0; q < origin.size(); ++q) {
-    statistics.mean[q] = origin[q] + mean_offset[q];
-    statistics.spread[q] = std::sqrt(std::max(0.0, mean_square[q] - square(mean_offset[q])));
-  }
-  for (const int q : azimuth_coordinates) {
-    statistics.mean[q] = wrap_angle(statistics.mean[q]);
+  for (int q = 0; q < coordinates.cols(); ++q) {
+    // Offsets from the mean direction keep a cluster whole across the +-180 degree cut.
+    const bool wraps = std::ranges::count(azimuth_coordinates, q) > 0;
+    const double origin = coordinates(rays.rows(), q);
+    auto offsets = coordinates.col(q).head(rays.rows());
+    offsets -= origin;
+    if (wraps) {
+      offsets -= 2 * pi * (offsets * (1 / (2 * pi))).rint();
+    }
+    const double mean = (shares * offsets).sum();
+    statistics.mean[q] = wraps ? wrap_angle(origin + mean) : origin + mean;
+    statistics.spread[q] = std::sqrt((shares * (offsets - mean).square()).sum());
   }
   return statistics;
 }
 
-PointStatistics point_statistics(std::span<const Vector3> points, std::span<const double> weights) {
-  const std::vector<double> shares = shares_of(points.size(), weights);
+PointStatistics statistics_of_rows(const PointRows& points, const Eigen::ArrayXd& shares) {
+  SCATTERLOC_EXPECT(points.rows() > 0 && points.rows() == shares.size());
   PointStatistics statistics;
-  for (std::size_t i = 0; i < points.size(); ++i) {
-    statistics.center += shares[i] * points[i];
+  for (int axis = 0; axis < 3; ++axis) {
+    const double center = statistics.center[axis] = (shares * points.col(axis)).sum();
+    statistics.spread[axis] = std::sqrt((shares * (points.col(axis) - center).square()).sum());
   }
-  Vector3 variance = Vector3::Zero();
-  for (std::size_t i = 0; i < points.size(); ++i) {
-    variance += shares[i] * (points[i] - statistics.center).cwiseAbs2();
-  }
-  statistics.spread = variance.cwiseSqrt();
   return statistics;
 }
 

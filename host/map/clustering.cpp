@@ -1,7 +1,9 @@
 #include "host/map/clustering.hpp"
 
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
@@ -20,6 +22,7 @@ constexpr double least_silhouette = 0.25;
 
 double squared_distance(const Frequencies& a, const Frequencies& b) {
   double sum = 0;
+#pragma GCC unroll 5
   for (int mode = 0; mode < mode_count; ++mode) {
     sum += square(a[mode] - b[mode]);
   }
@@ -43,27 +46,32 @@ Nearest nearest(const Frequencies& point, Points centers) {
 }
 
 /// `first`, then each time the point farthest from those taken.
-std::vector<Frequencies> spread_out_centers(Points points, const Frequencies& first, int count) {
-  std::vector<Frequencies> centers{first};
-  while (std::ssize(centers) < count) {
-    centers.push_back(*std::ranges::max_element(points, {}, [&](const Frequencies& point) {
-      return nearest(point, centers).squared_distance;
-    }));
+void spread_out_centers(Points points, const Frequencies& first, std::span<Frequencies> centers) {
+  centers[0] = first;
+  for (std::size_t taken = 1; taken < centers.size(); ++taken) {
+    double farthest = -1;
+    for (const Frequencies& point : points) {
+      if (const double distance = nearest(point, centers.first(taken)).squared_distance;
+          distance > farthest) {
+        farthest = distance;
+        centers[taken] = point;
+      }
+    }
   }
-  return centers;
 }
 
 /// Lloyd's iteration. Returns the distortion.
-double settle(Points points, std::vector<Frequencies> centers, Labels& labels) {
-  labels.resize(points.size());
+double settle(Points points, std::span<Frequencies> centers, Labels& labels) {
+  labels.assign(points.size(), -1);
   for (double previous = infinity;;) {
     double distortion = 0;
+    bool moved = false;
     for (std::size_t i = 0; i < points.size(); ++i) {
       const Nearest center = nearest(points[i], centers);
-      labels[i] = center.index;
+      moved |= std::exchange(labels[i], center.index) != center.index;
       distortion += center.squared_distance;
     }
-    if (!(distortion < previous)) {
+    if (!moved || !(distortion < previous)) {
       return distortion;
     }
     previous = distortion;
@@ -79,9 +87,11 @@ double settle(Points points, std::vector<Frequencies> centers, Labels& labels) {
 Labels kmeans(Points points, int count) {
   Labels best(points.size(), 0);
   Labels labels;
+  std::vector<Frequencies> centers(count);
   double least_distortion = infinity;
   for (const Frequencies& first : points) {
-    const double distortion = settle(points, spread_out_centers(points, first, count), labels);
+    spread_out_centers(points, first, centers);
+    const double distortion = settle(points, centers, labels);
     if (distortion < least_distortion) {
       least_distortion = distortion;
       best = labels;
@@ -181,13 +191,17 @@ Labels numbered_by_first_appearance(Labels labels) {
 Frequencies cluster_mean(std::span<const Frequencies> points, std::span<const int> labels,
                          int label) {
   SCATTERLOC_EXPECT(labels.size() == points.size());
-  const auto members = static_cast<double>(std::ranges::count(labels, label));
-  Frequencies mean{};
+  using Row = Eigen::Array<double, mode_count, 1>;
+  Row sum = Row::Zero();
+  double members = 0;
   for (std::size_t i = 0; i < points.size(); ++i) {
-    for (int mode = 0; mode < mode_count && labels[i] == label; ++mode) {
-      mean[mode] += points[i][mode] / members;
+    if (labels[i] == label) {
+      sum += Row::Map(points[i].data());
+      ++members;
     }
   }
+  Frequencies mean{};
+  Row::Map(mean.data()) = sum / std::max(members, 1.0);
   return mean;
 }
 

@@ -11,24 +11,20 @@ namespace scatterloc {
 namespace {
 
 std::optional<SurfaceTruth> summarize_surface(const Scene& scene, std::span<const TruePath> paths) {
-  std::vector<Ray> rays;
-  std::vector<Vector3> points;
-  std::vector<double> powers;
-  rays.reserve(paths.size());
-  points.reserve(paths.size());
-  powers.reserve(paths.size());
-  for (const TruePath& path : paths) {
-    const double power = square(path.gain_re) + square(path.gain_im);
-    if (power > 0) {
-      points.push_back(to_vector(path.point));
-      rays.push_back(ray_through(scene.link.tx_position, points.back(), scene.rx_position));
-      powers.push_back(power);
-    }
+  PointRows points(paths.size(), 3);
+  Eigen::ArrayXd shares(paths.size());
+  for (int i = 0; i < shares.size(); ++i) {
+    const TruePath& path = paths[i];
+    points.row(i) << path.point.x, path.point.y, path.point.z;
+    shares[i] = square(path.gain_re) + square(path.gain_im);
   }
-  if (rays.empty()) {
+  const double power = shares.sum();
+  if (!(power > 0)) {
     return std::nullopt;
   }
-  return SurfaceTruth{ray_statistics(rays, powers), point_statistics(points, powers)};
+  shares /= power;
+  const RayRows rays = rays_through(scene.link.tx_position, points, scene.rx_position);
+  return SurfaceTruth{statistics_of_rows(rays, shares), statistics_of_rows(points, shares)};
 }
 
 }  // namespace

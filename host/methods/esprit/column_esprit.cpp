@@ -2,20 +2,48 @@
 
 #include "host/methods/esprit/column_match.hpp"
 #include "kernels/common/expect.hpp"
+#include "kernels/cpu/arctangents.hpp"
 
 namespace scatterloc {
 namespace {
 
 using Phasor = std::complex<double>;
 
-/// The amplitude, at the first element, of the tone `frequency` in one column.
-Phasor tone_amplitude(std::span<const Complex> factor, int rank, int column, double frequency) {
-  const Phasor step = std::polar(1.0, -frequency);
-  Phasor phasor = 1;
+/// For each column, the sum of each entry times the conjugate of the one above. Its phase is the
+/// column's frequency.
+struct ColumnShifts {
+  ColumnShifts(std::span<const Complex> factor, int rank) : re(rank), im(rank) {
+    SCATTERLOC_EXPECT(rank == 0 || (rank > 0 && factor.size() % rank == 0));
+    for (int column = 0; column < rank; ++column) {
+      Phasor shift = 0;
+      for (std::size_t i = column + rank; i < factor.size(); i += rank) {
+        shift += std::conj(Phasor(factor[i - rank])) * Phasor(factor[i]);
+      }
+      re[column] = shift.real();
+      im[column] = shift.imag();
+    }
+  }
+
+  std::vector<double> frequencies() const {
+    std::vector<double> angles(re.size());
+    cpu::arctangents(im, re, angles);
+    return angles;
+  }
+
+  /// exp(-j frequency)
+  Phasor step_back(int column) const {
+    const double size = std::sqrt(square(re[column]) + square(im[column]));
+    return size > 0 ? Phasor(re[column], -im[column]) / size : 1;
+  }
+
+  std::vector<double> re, im;
+};
+
+/// The amplitude, at the first element, of the tone in one column that `step_back` undoes.
+Phasor tone_amplitude(std::span<const Complex> factor, int rank, int column, Phasor step_back) {
   Phasor sum = 0;
-  for (std::size_t i = column; i < factor.size(); i += rank) {
-    sum += Phasor(factor[i]) * phasor;
-    phasor *= step;
+  for (std::ptrdiff_t i = std::ssize(factor) - rank + column; i >= 0; i -= rank) {
+    sum = sum * step_back + Phasor(factor[i]);
   }
   return sum * (rank / static_cast<double>(factor.size()));
 }
@@ -36,16 +64,7 @@ ComplexTable port_columns(const Decomposition& decomposition, int first_mode) {
 }  // namespace
 
 std::vector<double> column_frequencies(std::span<const Complex> factor, int rank) {
-  SCATTERLOC_EXPECT(rank == 0 || (rank > 0 && factor.size() % rank == 0));
-  std::vector<double> frequencies(rank);
-  for (int column = 0; column < rank; ++column) {
-    Phasor shift = 0;
-    for (std::size_t i = column + rank; i < factor.size(); i += rank) {
-      shift += std::conj(Phasor(factor[i - rank])) * Phasor(factor[i]);
-    }
-    frequencies[column] = std::arg(shift);
-  }
-  return frequencies;
+  return ColumnShifts(factor, rank).frequencies();
 }
 
 std::vector<cpu::PathTerm> column_esprit(const LinkSetup& link,
@@ -56,10 +75,11 @@ std::vector<cpu::PathTerm> column_esprit(const LinkSetup& link,
   for (int mode = 0; mode < mode_count; ++mode) {
     const auto& factor = decomposition.factors[mode];
     if (is_shift_invariant[mode / 2]) {
-      const std::vector<double> frequencies = column_frequencies(factor, rank);
+      const ColumnShifts shifts(factor, rank);
+      const std::vector<double> frequencies = shifts.frequencies();
       for (int column = 0; column < rank; ++column) {
         paths[column].frequencies[mode] = frequencies[column];
-        paths[column].gain *= tone_amplitude(factor, rank, column, frequencies[column]);
+        paths[column].gain *= tone_amplitude(factor, rank, column, shifts.step_back(column));
       }
     } else if (mode % 2 == 0 && rank > 0) {
       match_columns(Response(link, mode / 2), port_columns(decomposition, mode), paths);

@@ -32,11 +32,12 @@ std::vector<Ray> rays_of(const LinkSetup& link, const FrequencyMap& map,
   const std::vector<cpu::PathTerm> terms = column_esprit(link, decomposition);
   double strongest = 0;
   for (const cpu::PathTerm& term : terms) {
-    strongest = std::max(strongest, std::abs(term.gain));
+    strongest = std::max(strongest, std::norm(term.gain));
   }
   std::vector<Ray> rays;
+  rays.reserve(terms.size());
   for (const cpu::PathTerm& term : terms) {
-    if (std::abs(term.gain) > negligible_gain * strongest) {
+    if (std::norm(term.gain) > square(negligible_gain) * strongest) {
       Ray& ray = rays.emplace_back(map.ray(term.frequencies));
       ray.gain = link.radio.gain_at_index_zero(term.gain, ray.length_m);
     }
@@ -55,6 +56,7 @@ ClusteredPaths cluster_paths(const LinkSetup& link, const FrequencyMap& map, std
             : 0;
     paths.direct = find_direct(paths.rays, heading_rad);
   }
+  paths.frequencies.reserve(paths.rays.size());
   for (const Ray& ray : paths.rays) {
     paths.frequencies.push_back(map.frequencies(ray));
   }
@@ -134,6 +136,8 @@ Fix position_from(const LinkSetup& link, const FrequencyMap& map, const Clustere
 SurfaceEstimate describe_cluster(const Fix& fix, int label) {
   std::vector<Ray> rays;
   std::vector<Vector3> points;
+  rays.reserve(fix.paths.size());
+  points.reserve(fix.paths.size());
   for (const MappedPath& path : fix.paths) {
     if (path.surface == label) {
       rays.push_back(corrected(path.ray, fix.clock_offset_m, fix.heading_rad));
@@ -150,6 +154,7 @@ SurfaceEstimate describe_cluster(const Fix& fix, int label) {
 }
 
 void add_map(const LinkSetup& link, const ClusteredPaths& paths, double tensor_scale, Fix& fix) {
+  fix.paths.reserve(paths.rays.size());
   map_paths(link.tx_position, paths.rays, fix);
   // Roles and clusters need all five coordinates of a path.
   const bool resolved = link.resolves_rays();
