@@ -55,8 +55,8 @@ struct TrialOutput {
 using TrialConsumer = std::function<void(const TrialOutput&)>;
 using DecompositionConsumer = std::function<void(std::size_t index, const Decomposition&)>;
 
-/// Where channels are drawn and decomposed. Results do not depend on how trials are batched.
-/// One call runs at a time.
+/// Where channels are drawn and decomposed. Results do not depend on how trials are batched, but
+/// for the rounding of a GPU's eigenvalues. One call runs at a time.
 class Backend {
  public:
   virtual ~Backend() = default;
