@@ -10,6 +10,8 @@ SCENES = [
     ("16 x 16 arrays", ["tx.array=16,16", "rx.array=16,16"], 0.05),
 ]
 TRIALS = {"esprit": 2000, "ml": 100}
+# That bound is for a point's first trials only, so its share would depend on the count.
+NO_ERROR_BOUND = "sweep.bound_trials=0"
 
 
 def print_table(method: str, runs: dict[str, SweepRun]) -> None:
@@ -29,7 +31,9 @@ def main() -> None:
     for method, trials in TRIALS.items():
         runs = {}
         for name, settings, share in SCENES:
-            options = [word for setting in settings for word in ("--set", setting)]
+            options = [
+                word for setting in [NO_ERROR_BOUND, *settings] for word in ("--set", setting)
+            ]
             runs[name] = timed_sweep(method, round(share * trials), options)
         print_table(method, runs)
 
