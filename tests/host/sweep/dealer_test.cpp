@@ -33,7 +33,7 @@ class EqualGpus final : public Cluster {
     if (reports_.empty()) {
       return std::nullopt;
     }
-    const Message message = reports_.front();
+    Message message = std::move(reports_.front());
     reports_.pop_front();
     return message;
   }
