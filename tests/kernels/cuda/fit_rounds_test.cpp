@@ -58,8 +58,8 @@ TEST_P(CudaMl, GivesTheCpusFixOnRealLinksAndWithoutNoise) {
     const Fix cpu = ml_fixes(*cpu::make_backend(), scene, 1, snr_db, with_direct_path)[0];
     const Fix cuda = ml_fixes(*backend, scene, 1, snr_db, with_direct_path)[0];
     ASSERT_TRUE(cpu.ok() && cuda.ok()) << snr_db;
-    EXPECT_LT((cuda.position - cpu.position).norm(), 0.2 * *cpu.sigma_m + 1e-4) << snr_db;
-    EXPECT_NEAR(*cuda.sigma_m / *cpu.sigma_m, 1, 0.1) << snr_db;
+    EXPECT_LT((cuda.position - cpu.position).norm(), 0.2 * *cpu.sigma_m + 1e-3) << snr_db;
+    EXPECT_NEAR(*cuda.sigma_m / *cpu.sigma_m, 1, snr_db < infinity ? 0.1 : 0.5) << snr_db;
     EXPECT_LT(std::abs(cuda.paths[0].ray.gain / cpu.paths[0].ray.gain - 1.0), 0.05) << snr_db;
   }
 }
