@@ -97,6 +97,7 @@ struct MapReport::Contents {
   std::vector<LinkRow> first_links, worst_links;
   Table surfaces{
       "Surfaces", {"link", "surface", "paths", "centre (m)", "spread (m)", "normal"}, {}, 2};
+  std::optional<std::vector<MapPlane>> planes;  // with a shared map
   std::vector<Vector3> transmitters;
   Sample<Vector3> positions{1000}, unsolved{500}, true_positions{1000}, scatter_points{2500};
   Sample<double> errors_m{100'000}, sigmas_m{100'000};
@@ -216,6 +217,10 @@ MapReport::MapReport(std::string source, std::string settings)
 }
 
 MapReport::~MapReport() = default;
+
+void MapReport::set_map(std::vector<MapPlane> planes) {
+  contents_->planes = std::move(planes);
+}
 
 void MapReport::add(std::string_view link, const Vector3& tx, const Fix& fix,
                     const std::optional<Vector3>& true_position) {

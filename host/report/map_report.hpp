@@ -6,7 +6,9 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "host/map/map_plane.hpp"
 #include "host/position/fix.hpp"
 
 namespace scatterloc {
@@ -18,6 +20,9 @@ class MapReport {
   /// `source` names the input, and `settings` is shown as it is: the options or configuration.
   MapReport(std::string source, std::string settings);
   ~MapReport();
+
+  /// For a run with a shared map, before its first link. MappedPath::surface then names its planes.
+  void set_map(std::vector<MapPlane> planes);
 
   void add(std::string_view link, const Vector3& tx, const Fix& fix,
            const std::optional<Vector3>& true_position = std::nullopt);
