@@ -32,6 +32,8 @@ const std::vector<CommonOption>& common_options() {
       {{"--assume-direct", "",
         "The earliest strong path is direct, and may fix the position unchecked"},
        "rx.assume_direct"},
+      {{"--shared-map", "",
+        "All links are in one static scene: fit one map of planes, and use it to place them"}},
       {{"--snr", "LIST", "SNR in dB: 0,10 or first:step:last; inf for no noise"}, "sweep.snr_db"},
       {{"--scattering", "LIST", "Scattering coefficient S, from 0 to 1"}, "sweep.scattering"},
       {{"--alpha", "LIST", "Directivity of the scattering lobe; 0 is widest"}, "sweep.alpha"},

@@ -15,7 +15,8 @@ void run_estimate(const Arguments& arguments) {
       .axes = arguments.text("--axes").value_or(""),
       .convention = arguments.text("--convention").value_or("physical"),
       .links = links_of(arguments),
-      .trust_band = arguments.has("--trust-band")};
+      .trust_band = arguments.has("--trust-band"),
+      .shared_map = arguments.has("--shared-map")};
   terminal.conclude(commands::estimate(request, terminal.session()), "tensors", request.output);
 }
 
@@ -51,8 +52,8 @@ Command estimate_command() {
             "taps"},
            {"--links", "FILE",
             "CSV file with each tensor's link, tx_x, tx_y, tx_z; rx_x, rx_y, rx_z add a score"}},
-          {"--selection", "--unknown", "--assume-direct", "--set", "--out", "--overwrite",
-           "--threads", "--backend", "--device", "--isa", "--quiet"}),
+          {"--selection", "--unknown", "--assume-direct", "--shared-map", "--set", "--out",
+           "--overwrite", "--threads", "--backend", "--device", "--isa", "--quiet"}),
       run_estimate};
 }
 

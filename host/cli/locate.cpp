@@ -15,7 +15,8 @@ void run_locate(const Arguments& arguments) {
                                   .links = links_of(arguments),
                                   .sigma_angle_deg = arguments.number("--sigma-angle"),
                                   .sigma_range_m = arguments.number("--sigma-range"),
-                                  .independent = arguments.has("--independent")};
+                                  .independent = arguments.has("--independent"),
+                                  .shared_map = arguments.has("--shared-map")};
   request.columns = assignments_of(arguments, "--column", "NAME=HEADER, such as delay_ns=ToA");
   request.method = arguments.text("--method").value_or(request.method);
   if (arguments.has("--unknown")) {  // it may be repeated here
@@ -47,8 +48,8 @@ Command locate_command() {
                {"--sigma-angle", "DEG", "Standard deviation of each angle (default: estimated)"},
                {"--sigma-range", "M", "Standard deviation of a path's length (default: estimated)"},
                {"--independent", "", "Solve each link alone; learn nothing from the other links"}},
-              {"--tx", "--unknown", "--assume-direct", "--set", "--out", "--overwrite", "--threads",
-               "--quiet"}),
+              {"--tx", "--unknown", "--assume-direct", "--shared-map", "--set", "--out",
+               "--overwrite", "--threads", "--quiet"}),
           run_locate};
 }
 

@@ -60,9 +60,10 @@ void Terminal::conclude(const commands::LinkOutcome& outcome, const char* unit,
   if (outcome.done > 0) {
     print(outcome.text);
   }
-  if (outcome.done < outcome.total) {
+  if (!outcome.is_complete()) {
     throw Interrupted(fmt::format(
-        "interrupted after {} of {} {}{}", outcome.done, outcome.total, unit,
+        "interrupted after {} of {} {}{}{}", outcome.done, outcome.total, unit,
+        outcome.lacks_map ? ", before the shared map" : "",
         folder.empty()       ? ""
         : outcome.is_written ? fmt::format("; {} holds those, and is marked incomplete", folder)
                              : fmt::format("; {} is left as it was", folder)));

@@ -21,6 +21,8 @@ const std::map<std::string, std::string>& result_signatures() {
       {"comparison.csv", "source,los,scattering,"},
       {"factors.csv", "mode,index,component,"},
       {"links.csv", "link,tx_x,tx_y,tx_z,rx_x,"},
+      {"map.csv", "surface,center_x,"},
+      {"map.ply", "comment scatterloc map"},
       {"paths.csv", "link,delay_s,aod_az_deg,"},
       {"points.csv", "link,path,surface,"},
       {"positions.csv", "link,status,"},
@@ -46,7 +48,7 @@ const std::vector<ResultKind>& result_kinds() {
   static const std::vector<ResultKind> kinds{
       // What estimate writes beyond locate.
       {{"surfaces.csv"}, {"paths.csv"}},
-      {{"positions.csv"}, {"report.html", "points.csv"}},
+      {{"positions.csv"}, {"report.html", "points.csv", "map.csv", "map.ply"}},
       // simulate and replay.
       {{"links.csv", "points.csv", config_name},
        {"channel.npy", "channel.mat", "factors.csv", "paths.csv"},

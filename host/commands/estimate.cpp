@@ -31,6 +31,11 @@ bool is_chosen(const EstimateRequest& request, const char* key) {
 }
 
 const Method& choose_method(const EstimateRequest& request, const SweepPlan& plan) {
+  if (request.own_method && request.shared_map) {
+    throw InputError(
+        "a shared map needs each path's errors, which an estimator of your own does not give; pass "
+        "its paths to locate with the shared map instead");
+  }
   if (request.own_method) {
     return *request.own_method;
   }
@@ -123,7 +128,8 @@ std::string estimate_settings(const EstimateRequest& request, const Config& conf
                                     {"variable", request.variable},
                                     {"axes", request.axes},
                                     {"convention", request.convention},
-                                    {"trust_band", request.trust_band ? "true" : ""}}) {
+                                    {"trust_band", request.trust_band ? "true" : ""},
+                                    {"shared_map", request.shared_map ? "true" : ""}}) {
     text += value.empty() ? "" : fmt::format("{} = {}\n", name, value);
   }
   for (const auto& [key, value] : settings_of(config)) {
@@ -263,6 +269,7 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
          .estimates_turn = method.estimates_turn && solver_options(link).prior().turn_rad > 0,
          .estimated_paths = observed_coordinates(batch.link()),
          .record_of = record_of,
+         .shared_map = request.shared_map,
          .round_size = estimation.round_size(),
          .prepare = [] {},
          .work = [&](Round& round) { estimation.work(round); }},

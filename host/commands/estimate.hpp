@@ -24,10 +24,12 @@ struct EstimateRequest {
   std::optional<Method> own_method;  // in place of the configured one
   /// Takes the subcarriers as declared, without looking for FFT order, gaps, outliers or taps.
   bool trust_band = false;
+  bool shared_map = false;  // all tensors are of one static scene
 };
 
 /// Position and map from every tensor. All are checked before any is estimated, so that an
-/// InputError comes early. Without `memory`, the memory used does not grow with their number.
+/// InputError comes early. Without `memory` or a shared map, the memory used does not grow with
+/// their number.
 LinkOutcome estimate(const EstimateRequest& request, const Session& session,
                      LinkTables* memory = nullptr);
 

@@ -7,6 +7,7 @@
 
 #include "host/base/monitor.hpp"
 #include "host/commands/result_folder.hpp"
+#include "host/position/observed_link.hpp"
 #include "host/tables/link_tally.hpp"
 #include "host/tables/paths/link_tables.hpp"
 
@@ -14,9 +15,10 @@
 
 namespace scatterloc::commands {
 
-/// Their results in memory. `locate` leaves `paths` and `surfaces` without columns.
+/// Their results in memory. `locate` leaves `paths` and `surfaces` without columns, and
+/// `map` has them only with a shared map.
 struct LinkTables {
-  MemoryTable positions, paths, points, surfaces, score;
+  MemoryTable positions, paths, points, surfaces, score, map;
 };
 
 struct LinkOutcome {
@@ -25,6 +27,9 @@ struct LinkOutcome {
   std::size_t total = 0;  // more than `done` after a stop, which keeps the links so far
   /// Whether the folder has them. After a stop it keeps any complete results that it had instead.
   bool is_written = false;
+  bool lacks_map = false;  // a shared map was asked for, and a stop came before it
+
+  bool is_complete() const { return done == total && !lacks_map; }
 };
 
 /// Consecutive links that are worked on together. `k` counts within the round.
@@ -64,6 +69,9 @@ struct LinkRun {
   /// If given, the paths are estimates, and paths.csv and surfaces.csv are written too.
   std::optional<Observed> estimated_paths;
   std::function<LinkRecord(std::size_t link)> record_of;
+  bool shared_map = false;
+  /// For a shared map, unless the fixes keep what the solver was given.
+  std::function<ObservedLink(std::size_t link)> observe;
 
   std::size_t round_size = 1;
   std::function<void()> prepare;  // once the folder is claimed
@@ -71,7 +79,7 @@ struct LinkRun {
 };
 
 /// Works through the links a round at a time, which bounds the memory and keeps their order. The
-/// results go to the folder, to `memory`, or to both.
+/// results go to the folder, to `memory`, or to both. For a shared map, they wait for all links.
 LinkOutcome run_links(const LinkRun& run, const Monitor& monitor, LinkTables* memory);
 
 }  // namespace scatterloc::commands

@@ -30,6 +30,12 @@ LocateOptions locate_options(const LocateRequest& request, const LinkSetup& link
     options.sigma_angle_rad = to_radians(*request.sigma_angle_deg);
   }
   options.validate();
+  if (request.shared_map && request.independent) {
+    throw InputError("--shared-map lets each link learn from the others; leave out --independent");
+  }
+  if (request.shared_map && options.method != LocateMethod::consensus) {
+    throw InputError("--shared-map needs the solver's paths and errors; leave out --method");
+  }
   return options;
 }
 
@@ -77,7 +83,7 @@ std::string locate_settings(const LocateRequest& request, const Config& config,
     text += fmt::format("\ncolumn {} = {}", name, header);
   }
   return text + (request.links ? "\nlinks = " + request.links->name : "") +
-         (request.independent ? "\nindependent" : "");
+         (request.independent ? "\nindependent" : "") + (request.shared_map ? "\nshared-map" : "");
 }
 
 }  // namespace
@@ -115,6 +121,8 @@ LinkOutcome locate(const LocateRequest& request, const Session& session, LinkTab
           options.method == LocateMethod::consensus && options.solver.prior().turn_rad > 0,
       .independent = request.independent,
       .record_of = [&](std::size_t link) { return index.record_of(paths.links[link].link); },
+      .shared_map = request.shared_map,
+      .observe = [&](std::size_t link) { return locator->observe(links[link]); },
       .round_size = links_per_round,
       .prepare = [&] { locator.emplace(links, options); },
       .work =

@@ -17,6 +17,7 @@ struct LocateRequest {
   bool needs_transmitter = true;  // else tx.position may be left at its default
   ColumnChoices columns;
   std::string transmitter_options = "either --tx X,Y,Z or --links LINKS.csv";  // for a message
+  bool shared_map = false;  // all links are in one static scene
 };
 
 /// Position and scatter points from each link's paths.

@@ -53,7 +53,10 @@ class JobSession : public commands::Session {
   std::atomic<bool> stopped_ = false;
 };
 
-Findings to_findings(commands::LinkTables tables, Columns* score) {
+Findings to_findings(commands::LinkTables tables, Columns* score, Columns* map) {
+  if (map != nullptr) {
+    *map = to_columns(std::move(tables.map));
+  }
   if (score != nullptr) {
     *score = to_columns(std::move(tables.score));
   }
@@ -75,9 +78,10 @@ Findings estimate_from(decltype(commands::EstimateRequest::channel) channel, con
        options.convention,
        to_source(options.links, "links"),
        options.estimator ? std::optional(to_method(*options.estimator)) : std::nullopt,
-       options.trust_band},
+       options.trust_band,
+       options.shared_map},
       session, &tables);
-  return to_findings(std::move(tables), options.score);
+  return to_findings(std::move(tables), options.score, options.map);
 }
 
 Findings locate_from(TableSource paths, const Job& job, const PathOptions& options) {
@@ -92,9 +96,10 @@ Findings locate_from(TableSource paths, const Job& job, const PathOptions& optio
                     .sigma_range_m = options.sigma_range_m,
                     .independent = options.independent,
                     .needs_transmitter = false,
-                    .columns = options.columns},
+                    .columns = options.columns,
+                    .shared_map = options.shared_map},
                    session, &tables);
-  return to_findings(std::move(tables), options.score);
+  return to_findings(std::move(tables), options.score, options.map);
 }
 
 }  // namespace

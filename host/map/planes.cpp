@@ -67,6 +67,10 @@ constexpr double least_end_height_share = 0.01;
 /// A point farther off adds little to a plane's support, and is not worth a logarithm.
 constexpr double support_sigmas = 5;
 
+/// A plane whose normal is within this sine (6 degrees) of the vertical counts as level, so that
+/// the axes of a slightly tilted floor do not swing about.
+constexpr double level_tilt = 0.1;
+
 class PlaneFinder {
  public:
   PlaneFinder(std::span<const UncertainPoint> points, const Vector3& tx, const Vector3& rx)
@@ -311,6 +315,16 @@ class PlaneFinder {
 };
 
 }  // namespace
+
+bool is_level(const Vector3& normal) {
+  return Vector3::UnitZ().cross(normal).norm() < level_tilt;
+}
+
+Vector3 first_axis_of(const Vector3& normal) {
+  return (is_level(normal) ? Vector3(Vector3::UnitX() - normal.x() * normal)
+                           : Vector3::UnitZ().cross(normal))
+      .normalized();
+}
 
 PlaneGrouping find_planes(std::span<const UncertainPoint> points, const Vector3& tx,
                           const Vector3& rx, int count) {

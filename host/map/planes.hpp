@@ -14,6 +14,12 @@ struct Plane {
   double height(const Vector3& point) const { return normal.dot(point - anchor); }
 };
 
+/// Whether a plane with this unit normal is a floor or a ceiling.
+bool is_level(const Vector3& normal);
+
+/// The first axis of Surface::size_m: level, and along x on a floor.
+Vector3 first_axis_of(const Vector3& normal);
+
 /// An estimated scatter point. Its covariance is a needle where its two rays are nearly parallel.
 struct UncertainPoint {
   Vector3 position;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string_view>
@@ -50,13 +51,14 @@ struct AlternativeLeads {
   std::optional<double> clock_m;  // the offset that fits best, if it is a sizeable one
 };
 
-enum class PathRole { direct, single_bounce, unexplained };
+/// Only the planes of a shared map can explain a double bounce.
+enum class PathRole { direct, single_bounce, unexplained, double_bounce };
 
 struct MappedPath {
   Ray ray;  // as measured, so before any clock or heading correction; the gain is physical
   PathRole role = PathRole::unexplained;
   std::optional<Vector3> point;  // its scatter point
-  int surface = -1;              // index into Fix::surfaces, or -1
+  int surface = -1;              // index into Fix::surfaces and any shared map, or -1
 };
 
 /// Length in metres, then departure azimuth and zenith and arrival azimuth and zenith in radians.
@@ -86,6 +88,8 @@ struct SurfaceEstimate {
   std::optional<PlaneEstimate> plane;
 };
 
+struct ObservedLink;
+
 /// What an estimator makes of one link.
 struct Fix {
   FixStatus status = FixStatus::too_few_paths;
@@ -100,6 +104,8 @@ struct Fix {
   double roll_rad = 0;
   Doubt doubt = Doubt::none;
   AlternativeLeads leads;
+  /// What the solver was given of a user's tensor, so that a shared map can solve it again.
+  std::shared_ptr<const ObservedLink> observed;
 
   bool ok() const { return status == FixStatus::ok; }
 };

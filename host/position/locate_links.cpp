@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "host/position/line_intersection.hpp"
 #include "kernels/common/errors.hpp"
@@ -17,16 +16,9 @@ namespace {
 constexpr std::size_t fewest_to_learn_from = 8;
 constexpr std::size_t most_to_learn_from = 128;
 
-/// A link as the solver takes it.
-struct ObservedLink {
-  std::vector<ObservedPath> paths;
-  std::vector<std::size_t> rays;  // of each path
-  int station_count = 0;
-};
-
 ObservedLink observe_link(const MeasuredLink& link, const LocateOptions& options) {
   SCATTERLOC_EXPECT(link.stations.empty() || link.stations.size() == link.rays.size());
-  ObservedLink observed;
+  ObservedLink observed{.options = options.solver};
   for (std::size_t k = 0; k < link.rays.size(); ++k) {
     const Vector3& station = link.stations.empty() ? link.tx : link.stations[k];
     if (auto path = observe_ray(station, link.rays[k], options.line_axis)) {
@@ -34,12 +26,7 @@ ObservedLink observe_link(const MeasuredLink& link, const LocateOptions& options
       observed.rays.push_back(k);
     }
   }
-  std::set<std::array<double, 3>> stations;
-  for (const ObservedPath& path : observed.paths) {
-    stations.insert({path.station.x(), path.station.y(), path.station.z()});
-  }
-  observed.station_count = stations.size();
-  if (observed.station_count > 1 && options.solver.tx_turn_rad > 0) {
+  if (count_stations(observed.paths) > 1 && options.solver.tx_turn_rad > 0) {
     for (ObservedPath& path : observed.paths) {
       path.blur_departure(options.solver.tx_turn_rad);
     }
@@ -65,41 +52,15 @@ std::vector<std::vector<ObservedPath>> even_sample(std::span<const MeasuredLink>
   return sample;
 }
 
-/// The paths of one station share its turn, so that many of them do not average it out.
-double shared_turns_m(const ObservedLink& link, const Vector3& position, double turn_rad) {
-  double sum_m2 = 0;
-  for (const ObservedPath& path : link.paths) {
-    sum_m2 += (position - path.station).squaredNorm();
-  }
-  return turn_rad * std::sqrt(2 * sum_m2 / link.paths.size() / link.station_count);
-}
-
 Fix locate_by_solver(const MeasuredLink& link, const LocateOptions& options) {
   const ObservedLink observed = observe_link(link, options);
-  const SolverOptions& solver = options.solver;
-  const PoseSolution solution = solve_pose(observed.paths, solver);
+  const PoseSolution solution = solve_pose(observed.paths, observed.options);
   Fix fix{.status = solution.status, .doubt = solution.doubt, .leads = solution.leads};
   for (const Ray& ray : link.rays) {
     fix.paths.push_back({ray});
   }
-  if (!solution.ok()) {
-    return fix;
-  }
-  const bool has_one_station = observed.station_count == 1;
-  const SceneTurn turn(solution.pose, solution.covariance, observed.paths[0].station,
-                       solver.unknowns, has_one_station ? solver.tx_turn_rad : 0,
-                       solver.rx_turn_rad);
-  set_pose(solution.pose, turn, fix);
-  if (!has_one_station) {
-    fix.sigma_m =
-        std::hypot(*fix.sigma_m, shared_turns_m(observed, fix.position, solver.tx_turn_rad));
-  }
-  for (std::size_t p = 0; p < observed.paths.size(); ++p) {
-    const auto& [role, point] = solution.paths[p];
-    MappedPath& path = fix.paths[observed.rays[p]];
-    path.role = role;
-    path.point = role == PathRole::single_bounce ? std::optional(turn(point)) : std::nullopt;
-    fix.paths_used += role != PathRole::unexplained;
+  if (solution.ok()) {
+    set_solution(observed, solution, fix);
   }
   return fix;
 }
@@ -160,6 +121,10 @@ LinkLocator::LinkLocator(std::span<const MeasuredLink> links, LocateOptions opti
     solver.condition_weights = std::move(learnt.weights);
     typical_noise_ = learnt.typical_noise;
   }
+}
+
+ObservedLink LinkLocator::observe(const MeasuredLink& link) const {
+  return observe_link(link, options_);
 }
 
 Fix LinkLocator::locate(const MeasuredLink& link) const {

@@ -4,7 +4,7 @@
 #include <span>
 #include <string_view>
 
-#include "host/position/pose_solver.hpp"
+#include "host/position/observed_link.hpp"
 
 namespace scatterloc {
 
@@ -40,6 +40,9 @@ class LinkLocator {
 
   /// fix.paths follows the link's rays. Many threads may call it at once.
   Fix locate(const MeasuredLink& link) const;
+
+  /// The link as locate() gives it to the solver.
+  ObservedLink observe(const MeasuredLink& link) const;
 
   /// Absent unless it was learnt from the links.
   const std::optional<PathNoise>& typical_noise() const { return typical_noise_; }

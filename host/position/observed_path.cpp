@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
+#include <set>
 
 namespace scatterloc {
 namespace {
@@ -93,6 +94,14 @@ void ObservedPath::blur_departure(double sigma_rad) {
   covariance = covariance.value_or(Matrix5::Zero());
   covariance->diagonal().head<2>().array() += square(sigma_rad);
   own_noise.angle_rad = std::hypot(own_noise.angle_rad, sigma_rad);
+}
+
+int count_stations(std::span<const ObservedPath> paths) {
+  std::set<std::array<double, 3>> stations;
+  for (const ObservedPath& path : paths) {
+    stations.insert({path.station.x(), path.station.y(), path.station.z()});
+  }
+  return std::ssize(stations);
 }
 
 std::optional<ObservedPath> observe_ray(const Vector3& station, const Ray& ray,

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "host/position/noise_grid.hpp"
@@ -75,6 +76,8 @@ struct ObservedPath {
 /// a lone azimuth is that of a line array along it. Absent if anything else is not finite.
 std::optional<ObservedPath> observe_ray(const Vector3& station, const Ray& ray,
                                         const std::optional<Vector3>& line_axis = std::nullopt);
+
+int count_stations(std::span<const ObservedPath> paths);
 
 /// A level unit vector at right angles to `v`.
 Vector3 sideways(const Vector3& v);

@@ -33,6 +33,9 @@ constexpr std::size_t links_to_place_the_grid = 64;
 /// The paths beyond the searched ones may refine the pose, but not replace it.
 constexpr double farthest_refit_sigmas = 4;
 
+/// Chance exceeds it once in 1000 times, with five constraints.
+constexpr double widest_route_chi2 = 20;
+
 /// Below this share of the power, only an ample fit is believed.
 constexpr double least_explained_power = 0.5;
 
@@ -67,6 +70,11 @@ SearchSpace search_space(const RankedPaths& ranked, const SolverOptions& options
     space.prior.turn_rad = options.rx_turn_rad;
   }
   return space;
+}
+
+/// The most noise to expect of an angle: a level above the likeliest.
+double route_angle_rad(const SearchSpace& space) {
+  return 2 * space.grid.noise(likeliest_level(space)).angle_rad;
 }
 
 /// The weights of the conditions, from every `stride`-th link.
@@ -178,6 +186,8 @@ class Attempt {
     }
     const Hypothesis& fitted = chosen.hypothesis;
     solution_.pose = fitted.pose;
+    solution_.prior = space_.prior;
+    solution_.uses_map = fitted.uses_map;
     solution_.noise = judgement_.centre->noise;
     solution_.rival_sigma_m = judgement_.rival_sigma_m;
     solution_.widening = std::max(1.0, judgement_.variance_m2 / searched.linear_variance_m2);
@@ -185,6 +195,9 @@ class Attempt {
     solution_.covariance *= judgement_.variance_m2 * chosen.variance_m2 / searched.variance_m2 /
                             square(solution_.sigma_m());
     solution_.covariance *= std::max(1.0, square(judgement_.rival_sigma_m / solution_.sigma_m()));
+    if (fitted.uses_map) {
+      solution_.covariance += mixture.shared_plane_covariance(fitted);
+    }
     if (!solution_.ok()) {
       return;
     }
@@ -203,12 +216,44 @@ class Attempt {
                       const Hypothesis& hypothesis, const PoseFrame& pose) const {
     for (std::size_t i = 0; i < searched_.paths.size(); ++i) {
       if (hypothesis.is_direct(i) && is_same_path(path, searched_.paths[i])) {
-        return {PathRole::direct};
+        return {.role = PathRole::direct, .route = {.is_mirrored = true}};
       }
     }
-    const std::optional<BounceMiss> bounce = mixture.likelihood().as_bounce(path, pose);
-    return bounce ? Explanation{PathRole::single_bounce, path.station + bounce->scatter_point()}
-                  : Explanation();
+    const PathLikelihood& likelihood = mixture.likelihood();
+    if (all_.map != nullptr) {
+      if (const auto routed = explain_by_map(path, likelihood, pose)) {
+        return *routed;
+      }
+    }
+    const std::optional<BounceMiss> bounce = likelihood.as_bounce(path, pose);
+    if (!bounce) {
+      return {};
+    }
+    const BounceMatch found = likelihood.match(path, *bounce);
+    return {.role = PathRole::single_bounce,
+            .point = path.station + bounce->scatter_point(),
+            .weight = found.ratio / (1 + found.ratio) * tail_weight(path, found.errors.chi2(), 2)};
+  }
+
+  std::optional<Explanation> explain_by_map(const ObservedPath& path,
+                                            const PathLikelihood& likelihood,
+                                            const PoseFrame& pose) const {
+    const BounceMiss bounce = nearest_bounce(path, pose, likelihood.noise());
+    const BounceMatch found = likelihood.match(path, bounce);
+    const MapMatch routed =
+        match_routes(path, likely_routes(path, *all_.map, space_.prior, route_angle_rad(space_)),
+                     *all_.map, pose, likelihood, bounce, found);
+    const RouteMatch* best = routed.best();
+    if (best == nullptr || routed.ratio < 1 + found.ratio ||
+        best->miss.chi2() > widest_route_chi2) {
+      return std::nullopt;
+    }
+    const RouteMiss& miss = best->miss;
+    return Explanation{
+        miss.route.met().size() == 1 ? PathRole::single_bounce : PathRole::double_bounce,
+        miss.last_point(), miss.route,
+        routed.ratio / (1 + found.ratio + routed.ratio) *
+            tail_weight(path, miss.chi2(), best->constraint_count(path))};
   }
 
   /// Of the paths that could be explained. It is 1 if they come without their powers.
@@ -249,12 +294,18 @@ SolverOptions solver_options(const LinkSetup& link) {
 
 PoseSolution solve_pose(std::span<const ObservedPath> paths, const SolverOptions& options,
                         const std::optional<EarlierPose>& earlier) {
-  const RankedPaths all = rank_paths(paths, options.assume_direct);
+  RankedPaths all = rank_paths(paths, options.assume_direct);
   if (all.paths.empty()) {
     return {};
   }
-  const RankedPaths searched = all.first(searched_paths);
   const SearchSpace space = search_space(all, options);
+  if (options.map != nullptr) {
+    all.map = options.map;
+    for (RankedPath& path : all.paths) {
+      path.routes = likely_routes(path, *all.map, space.prior, route_angle_rad(space));
+    }
+  }
+  const RankedPaths searched = all.first(searched_paths);
   std::vector<Hypothesis> starts;
   if (earlier) {
     const PathMixture mixture(searched, space.prior, space.grid.noise(0));

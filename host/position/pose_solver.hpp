@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "host/position/fix.hpp"
+#include "host/position/known_map.hpp"
 #include "host/position/observed_path.hpp"
 #include "host/position/pose.hpp"
 
@@ -21,6 +22,7 @@ struct SolverOptions {
   NoiseGrid noise{};
   std::vector<double> condition_weights;  // from learn_conditions(), for that grid, or empty
   bool weighs_assumptions = true;
+  const KnownMap* map = nullptr;  // planes that the paths may have met
 
   /// With one station, both ends' errors count toward the one turn that its paths can show.
   PosePrior prior() const { return {unknowns, std::hypot(tx_turn_rad, rx_turn_rad)}; }
@@ -31,7 +33,9 @@ SolverOptions solver_options(const LinkSetup& link);
 
 struct Explanation {
   PathRole role = PathRole::unexplained;
-  Vector3 point = Vector3::Zero();  // of a single bounce
+  Vector3 point = Vector3::Zero();  // of its last bounce
+  Route route;                      // it has planes only with a map
+  double weight = 1;                // the share of its information that a fit should take
 };
 
 /// In the frame in which the transmitter is turned as stated; SceneTurn leads out of it. If the
@@ -41,7 +45,9 @@ struct PoseSolution {
   Doubt doubt = Doubt::none;
   AlternativeLeads leads;
   bool is_settled = false;  // so clear that more paths will not change the answer
+  bool uses_map = false;    // the pose rests on its planes
   Pose pose;
+  PosePrior prior;                             // as the paths allow it
   PoseMatrix covariance = PoseMatrix::Zero();  // widened to cover all likely poses
   double rival_sigma_m = 0;                    // what other poses than this one add to it
   double widening = 1;             // of the variance, over that of a linear fit to known inliers

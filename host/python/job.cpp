@@ -42,7 +42,7 @@ nb::list to_python(MemoryTable& table) {
 
 std::vector<nb::list> to_python(commands::LinkTables& tables) {
   return {to_python(tables.positions), to_python(tables.paths), to_python(tables.points),
-          to_python(tables.surfaces), to_python(tables.score)};
+          to_python(tables.surfaces),  to_python(tables.score), to_python(tables.map)};
 }
 
 /// A list of texts, or an array of float64 or int64.
@@ -161,7 +161,8 @@ class PolledJob {
   std::vector<nb::list> estimate(const nb::object& channel, const std::string& variable,
                                  const std::string& axes, const std::string& convention,
                                  const std::optional<RawSource>& links,
-                                 const std::optional<NamedFunction>& function, bool trust_band) {
+                                 const std::optional<NamedFunction>& function, bool trust_band,
+                                 bool shared_map) {
     const commands::EstimateRequest request{
         to_channel(channel),
         config_,
@@ -171,7 +172,8 @@ class PolledJob {
         convention,
         to_source(links),
         function ? std::optional(to_method(*function)) : std::nullopt,
-        trust_band};
+        trust_band,
+        shared_map};
     commands::LinkTables tables;
     without_gil([&] { commands::estimate(request, session_, &tables); });
     return to_python(tables);
@@ -180,11 +182,12 @@ class PolledJob {
   std::vector<nb::list> locate(const RawSource& paths, const std::optional<RawSource>& links,
                                const std::string& method, std::optional<double> sigma_angle_deg,
                                std::optional<double> sigma_range_m, bool independent,
-                               const ColumnChoices& columns) {
+                               const ColumnChoices& columns, bool shared_map) {
     commands::LocateRequest request{to_source(paths), config_,    output_,
                                     to_source(links), method,     sigma_angle_deg,
                                     sigma_range_m,    independent};
     request.columns = columns;
+    request.shared_map = shared_map;
     request.transmitter_options = "either tx=(x, y, z) or links";
     commands::LinkTables tables;
     without_gil([&] { commands::locate(request, session_, &tables); });
@@ -221,9 +224,9 @@ void bind_job(nb::module_& module) {
       .def("sweep", &PolledJob::sweep)
       .def("simulate", &PolledJob::simulate)
       .def("estimate", &PolledJob::estimate, nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-           may_be_none, may_be_none, nb::arg())
+           may_be_none, may_be_none, nb::arg(), nb::arg())
       .def("locate", &PolledJob::locate, nb::arg(), may_be_none, nb::arg(), may_be_none,
-           may_be_none, nb::arg(), nb::arg());
+           may_be_none, nb::arg(), nb::arg(), nb::arg());
 }
 
 }  // namespace scatterloc::python

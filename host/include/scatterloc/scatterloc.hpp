@@ -140,6 +140,8 @@ struct EstimateOptions {
   std::optional<Estimator> estimator;  // in place of `method`
   Columns* score = nullptr;            // gets the score against the true positions in `links`
   bool trust_band = false;             // as --trust-band
+  bool shared_map = false;             // as --shared-map: all tensors are of one static scene
+  Columns* map = nullptr;              // then gets the table of map.csv
 };
 
 struct PathOptions {
@@ -153,6 +155,8 @@ struct PathOptions {
   Columns* score = nullptr;          // as in EstimateOptions
   /// Which column holds a quantity, as with --column: {"delay_ns", "ToA"}.
   std::vector<std::pair<std::string, std::string>> columns = {};
+  bool shared_map = false;  // as in EstimateOptions
+  Columns* map = nullptr;
 };
 
 /// The tensors of channel.npy, and the tables of paths.csv, links.csv and points.csv.

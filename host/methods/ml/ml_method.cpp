@@ -178,8 +178,8 @@ class TensorFit {
     }
     fix->doubt = solution.doubt;
     fix->leads = solution.leads;
-    std::ranges::stable_sort(fix->paths, std::greater(),
-                             [](const MappedPath& path) { return std::abs(path.ray.gain); });
+    fix->observed = scene.observed;
+    sort_by_gain(*fix);
     return {
         *std::move(fix), model, scene.fit.paths().cost,
         path_price * model.paths.size() + element_error_price * operations->element_error_count(),

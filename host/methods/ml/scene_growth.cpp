@@ -106,15 +106,6 @@ bool differs(const LinkSetup& link, const PoseSolution& solution, const Pose& ot
                   same_position_share * (position - link.tx_position).norm());
 }
 
-/// A clock offset is known only but for whole wraps. This one puts the direct path's measured
-/// length within the unambiguous one, or just before it.
-double usual_clock_m(const LinkSetup& link, const Pose& pose) {
-  constexpr double early_share = 0.02;  // so that noise cannot flip a first path at delay zero
-  const double wrap_m = link.radio.unambiguous_length_m();
-  const double direct_m = (pose.position - link.tx_position).norm() + pose.clock_m;
-  return pose.clock_m - std::floor(direct_m / wrap_m + early_share) * wrap_m;
-}
-
 /// The log of a bounce's likelihood over that of a noise peak, which could have any frequencies.
 double bounce_log_odds(const LinkSetup& link, const ObservedPath& seen, const BounceMiss& bounce) {
   const BounceErrors errors = bounce.errors(least_path_noise);
@@ -347,7 +338,9 @@ class SceneGrowth {
     solution_ = solve_pose(measured, options_for(link_, false), earlier_pose(model, solution_));
     const bool agreed = solution_.ok();
     solution_.pose.clock_m =
-        agreed && link_.unknowns.clock ? usual_clock_m(link_, solution_.pose) : 0;
+        agreed && link_.unknowns.clock
+            ? usual_clock_m(solution_.pose, link_.tx_position, link_.radio.unambiguous_length_m())
+            : 0;
     const bool moved = agreed != model.receiver.has_value() ||
                        (agreed && differs(link_, solution_, *model.receiver));
     if (moved) {
@@ -414,6 +407,7 @@ void check_scene(const LinkSetup& link, GrownScene& scene) {
   PoseSolution& solution = scene.solution;
   const PoseSolution checked =
       solve_pose(measured, options_for(link, true), earlier_pose(scene.fit.model(), solution));
+  scene.observed = keep_observed(measured, options_for(link, true));
   solution.doubt = checked.doubt;
   solution.leads = checked.leads;
   if (!solution.ok() || (scene.strained && checked.doubt == Doubt::none)) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "host/methods/ml/scene_fit.hpp"
-#include "host/position/pose_solver.hpp"
+#include "host/position/observed_link.hpp"
 
 namespace scatterloc {
 
@@ -15,6 +15,7 @@ struct GrownScene {
   /// at which its strongest peak would pass for noise.
   double clutter;
   bool strained;  // the paths agree only if the arrays are allowed a calibration error
+  std::shared_ptr<const ObservedLink> observed = nullptr;  // by check_scene()
 };
 
 /// Builds a model of the scene from `start`, which may be empty. Each round adds the residual's

@@ -11,19 +11,12 @@
 namespace scatterloc {
 namespace {
 
-/// A plane whose normal is within this sine (6 degrees) of the vertical counts as level, so that
-/// the axes of a slightly tilted floor do not swing about.
-constexpr double level_tilt = 0.1;
-
 /// Each point is drawn in by this many standard deviations, so that a poorly placed one cannot
 /// stretch its plane's extent.
 constexpr double extent_margin_sigmas = 2;
 
 PlaneEstimate with_extent(const Plane& plane, std::span<const UncertainPoint> points) {
-  // The axes of Surface::size_m.
-  const Vector3 level = Vector3::UnitZ().cross(plane.normal);
-  const Vector3 x_on_plane = Vector3::UnitX() - plane.normal.x() * plane.normal;
-  const Vector3 along = (level.norm() < level_tilt ? x_on_plane : level).normalized();
+  const Vector3 along = first_axis_of(plane.normal);
   const auto extent = [&](const Vector3& axis) {
     double low = infinity;
     double high = -low;

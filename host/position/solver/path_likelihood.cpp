@@ -92,19 +92,17 @@ constexpr double farthest_twin_sigmas = 6;
 /// Noise shortens about one path in 700 by more, which is below the odds of log_too_short.
 constexpr double too_short_sigmas = 3;
 
-/// A likelihood ratio, given that one outlier in `cap` would fit just as well.
+}  // namespace
+
 double capped(double ratio, double cap) {
   return ratio / (1 - 1 / cap + ratio / cap);
 }
 
-/// The likelihood of a miss over its peak.
 double falloff(const ObservedPath& path, double chi2, int constraint_count) {
   return path.is_from_tensor()
              ? std::exp(-(blend_freedom + constraint_count) / 2 * std::log1p(chi2 / blend_freedom))
              : std::exp(-chi2 / 2);
 }
-
-}  // namespace
 
 double tail_weight(const ObservedPath& path, double chi2, int constraint_count) {
   return path.is_from_tensor() ? (blend_freedom + constraint_count) / (blend_freedom + chi2) : 1;

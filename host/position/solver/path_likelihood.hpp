@@ -22,6 +22,12 @@ struct BounceMatch {
   bool hugs_the_line = false;  // from the transmitter to the receiver
 };
 
+/// A likelihood ratio, given that one outlier in `cap` would fit just as well.
+double capped(double ratio, double cap);
+
+/// The likelihood of a miss over its peak.
+double falloff(const ObservedPath& path, double chi2, int constraint_count);
+
 /// The share of a path's weight in a fit that the heavy tails of a blend leave it.
 double tail_weight(const ObservedPath& path, double chi2, int constraint_count);
 
@@ -31,6 +37,7 @@ class PathLikelihood {
   PathLikelihood(const RankedPaths& ranked, const PosePrior& prior, const PathNoise& noise);
 
   const PathNoise& noise() const { return noise_; }
+  bool is_planar() const { return prior_.planar; }
 
   /// Of the link's lengths, and no less than the noise can show.
   double spread_m() const { return spread_m_; }

@@ -67,6 +67,18 @@ constexpr double near_station_share = 0.2;
 /// Keeps the prior's volume above zero for a pose at the transmitter.
 constexpr double least_reach_m = 1e-6;
 
+/// Log odds against a pose that rests on the map. A loose pose can always slide until one path
+/// meets some plane, and a link may not be in the map's scene at all.
+constexpr double map_handicap = 2;
+
+/// A route's share of a path's weight. `other_odds` are those of its being a single bounce
+/// anywhere.
+double route_weight(const RankedPath& path, const MapMatch& routed, const RouteMatch& route,
+                    double other_odds) {
+  return path.single_odds * route.ratio / (1 + other_odds + path.single_odds * routed.ratio) *
+         tail_weight(path, route.miss.chi2(), route.constraint_count(path));
+}
+
 void add_to_all(LogEvidence& evidence, double log_ratio) {
   std::ranges::for_each(evidence, [log_ratio](double& value) { value += log_ratio; });
 }
@@ -171,6 +183,26 @@ Hypothesis PathMixture::with_direct_paths(Hypothesis hypothesis) const {
   return hypothesis;
 }
 
+MapMatch PathMixture::match_map(const Hypothesis& hypothesis, const PoseFrame& pose,
+                                const RankedPath& path, const BounceMiss& bounce,
+                                const BounceMatch& found) const {
+  return hypothesis.uses_map
+             ? match_routes(path, path.routes, *ranked_.map, pose, likelihood_, bounce, found)
+             : MapMatch();
+}
+
+void PathMixture::add_routes(const RankedPath& path, const MapMatch& routed, double other_odds,
+                             Equations& equations) {
+  const double unrouted = (1 + other_odds) / (1 + other_odds + path.single_odds * routed.ratio);
+  for (const RouteMatch& route : routed.routes) {
+    const PoseEquations own = route.miss.equations(route_weight(path, routed, route, other_odds));
+    const double doubt =
+        doubted_information_factor * unrouted * route.miss.chi2() / route.constraint_count(path);
+    equations.paths += own;
+    equations.doubted += std::min(doubt, 1.0) * own.information;
+  }
+}
+
 PathMixture::Equations PathMixture::normal_equations(const Hypothesis& hypothesis) const {
   const PoseFrame pose(hypothesis.pose);
   Equations equations;
@@ -187,17 +219,23 @@ PathMixture::Equations PathMixture::normal_equations(const Hypothesis& hypothesi
       }
       continue;
     }
-    if (path.constraint_count == 0) {
+    if (path.constraint_count == 0 && !hypothesis.uses_map) {
       continue;
     }
     const BounceMiss bounce = nearest_bounce(path, pose, likelihood_.noise());
     const BounceMatch found = likelihood_.match(path, bounce, is_first);
     const double odds = path.single_odds * found.ratio;
     is_first = is_first && !(odds > 1 && found.hugs_the_line);
+    const MapMatch routed = match_map(hypothesis, pose, path, bounce, found);
+    add_routes(path, routed, odds, equations);
+    if (path.constraint_count == 0) {
+      continue;
+    }
     if (odds > negligible_ratio) {
+      const double all_odds = odds + path.single_odds * routed.ratio;
       const double chi2 = found.errors.chi2();
-      const double inlier = odds / (1 + odds);
-      const double weight = inlier * tail_weight(path, chi2, path.constraint_count);
+      const double inlier = all_odds / (1 + all_odds);
+      const double weight = odds / (1 + all_odds) * tail_weight(path, chi2, path.constraint_count);
       PoseEquations own;
       bounce.add_to(own, found.errors, pose, weight);
       bounce.add_end_to(equations.ends, found.errors, pose, weight);
@@ -251,7 +289,8 @@ std::optional<PoseCandidate> PathMixture::fit(Hypothesis hypothesis) const {
     }
   }
   const PoseCandidate candidate = weigh(hypothesis, equations);
-  const bool is_sound = candidate.support > 0 && std::isfinite(candidate.variance_m2) &&
+  const bool is_sound = candidate.support > 0 && (candidate.routed > 0 || !hypothesis.uses_map) &&
+                        std::isfinite(candidate.variance_m2) &&
                         std::isfinite(candidate.nominal[0] + candidate.conservative[0]);
   return is_sound ? std::optional(candidate) : std::nullopt;
 }
@@ -261,6 +300,49 @@ PoseMatrix PathMixture::covariance(const Hypothesis& hypothesis) const {
   return PoseCholesky(paths.information - doubted + bounds.information, prior_,
                       reach_m(hypothesis.pose))
       .covariance();
+}
+
+/// Each path has been weighed as if its planes' errors were its own. This has the terms between
+/// paths.
+PoseMatrix PathMixture::shared_plane_covariance(const Hypothesis& hypothesis) const {
+  struct Pull {
+    std::size_t path;
+    int plane;
+    Eigen::Matrix<double, pose_size, plane_size> by_plane;  // of the normal equations' slope
+  };
+  const PoseFrame pose(hypothesis.pose);
+  std::vector<Pull> pulls;
+  for (std::size_t i = 0; i < std::min(ranked_.paths.size(), searched_paths); ++i) {
+    const RankedPath& path = ranked_.paths[i];
+    if (hypothesis.is_direct(i)) {
+      continue;
+    }
+    const BounceMiss bounce = nearest_bounce(path, pose, likelihood_.noise());
+    const BounceMatch found = likelihood_.match(path, bounce);
+    const MapMatch routed = match_map(hypothesis, pose, path, bounce, found);
+    for (const RouteMatch& route : routed.routes) {
+      const RouteMiss& miss = route.miss;
+      const double weight = route_weight(path, routed, route, path.single_odds * found.ratio);
+      for (int k = 0; k < std::ssize(miss.route.met()); ++k) {
+        pulls.push_back({i, miss.route.planes[k],
+                         weight * miss.by_pose.transpose() *
+                             miss.by_planes.middleCols<plane_size>(plane_size * k)});
+      }
+    }
+  }
+  PoseMatrix between = PoseMatrix::Zero();
+  for (const Pull& a : pulls) {
+    for (const Pull& b : pulls) {
+      if (a.path != b.path) {
+        between +=
+            a.by_plane * ranked_.map->covariance_of(a.plane, b.plane) * b.by_plane.transpose();
+      }
+    }
+  }
+  const PoseMatrix own = covariance(hypothesis);
+  const PoseMatrix added = own.lazyProduct(between).eval().lazyProduct(own);
+  // Errors that cancel are given no credit.
+  return added.topLeftCorner<3, 3>().trace() > 0 ? added : PoseMatrix::Zero();
 }
 
 /// The position is uniform within the shortest path's reach, and an open heading on the circle.
@@ -307,14 +389,16 @@ void PathMixture::weigh_bounces(PoseCandidate& candidate) const {
     }
     const BounceMiss bounce = nearest_bounce(path, pose, likelihood_.noise());
     const BounceMatch found = likelihood_.match(path, bounce, is_first);
+    const MapMatch routed = match_map(hypothesis, pose, path, bounce, found);
     const bool fits = path.constraint_count > 0 && path.single_odds * found.ratio > 1;
+    const bool is_routed = path.single_odds * (routed.ratio - found.ratio) > 1;
     is_first = is_first && !(fits && found.hugs_the_line);
-    if (!fits) {
+    if (!fits && !is_routed) {
       const double early = likelihood_.early_log_odds(path, pose, 1, distance_variance_m2);
       add_to_all(candidate.nominal, early);
       add_to_all(candidate.conservative, early);
     }
-    if (found.ratio < negligible_ratio) {
+    if (found.ratio + routed.ratio < negligible_ratio) {
       continue;
     }
     // A path that cannot be told from one already counted is no independent evidence.
@@ -325,21 +409,26 @@ void PathMixture::weigh_bounces(PoseCandidate& candidate) const {
     const bool repeats = repeats_within(blurred_cluster);
     const bool is_upright = likelihood_.keeps_its_slope(path, bounce);
     // The nominal evidence compares noise levels, so what it leaves out must not depend on them.
-    add_path(candidate.nominal, path, repeats && repeats_within(cluster) ? 1 : found.ratio);
+    add_path(candidate.nominal, path,
+             repeats && repeats_within(cluster) ? 1 : found.ratio + routed.ratio);
+    const double single_ratio =
+        found.ratio < negligible_ratio
+            ? 0
+            : likelihood_.conservative_ratio(found, is_upright && (height_is_fixed || !fits));
     add_path(candidate.conservative, path,
-             repeats
-                 ? 1
-                 : likelihood_.conservative_ratio(found, is_upright && (height_is_fixed || !fits)));
+             repeats ? 1 : single_ratio * (1 + routed.single_boost) + routed.double_ratio);
     height_is_fixed |= is_upright && fits;
-    if (fits && !repeats && support.size() < searched_paths) {
+    if ((fits || is_routed) && !repeats && support.size() < searched_paths) {
       support.push_back(&path);
-      candidate.constraint_count += path.constraint_count;
+      // A route also says where on its segment the receiver is.
+      candidate.constraint_count += path.constraint_count + is_routed;
+      candidate.routed += is_routed;
     }
     if (fits) {
       lines.add(path, bounce, likelihood_.noise());
     }
   }
-  candidate.is_open |= hypothesis.direct.none() && lines.are_parallel() &&
+  candidate.is_open |= hypothesis.direct.none() && candidate.routed == 0 && lines.are_parallel() &&
                        lines.shortest_half_m > short_segment_share * candidate.scale_m;
   candidate.support = support.size();
 }
@@ -381,7 +470,7 @@ PoseCandidate PathMixture::weigh(const Hypothesis& hypothesis, const Equations& 
                          candidate.variance_m2 > square(widest_sigma_spreads * spread_m);
   }
 
-  const double log_prior = log_pose_prior(pose);
+  const double log_prior = log_pose_prior(pose) - (hypothesis.uses_map ? map_handicap : 0);
   candidate.nominal.fill(log_prior + sharp.log_volume());
   candidate.conservative.fill(log_prior + blurred.log_volume());
   for (std::size_t i = 0; i < ranked_.paths.size(); ++i) {

@@ -3,7 +3,7 @@
 #include <array>
 #include <optional>
 
-#include "host/position/solver/path_likelihood.hpp"
+#include "host/position/solver/map_likelihood.hpp"
 #include "host/position/solver/pose_seeds.hpp"
 
 namespace scatterloc {
@@ -27,6 +27,7 @@ struct PoseCandidate {
   double scale_m = 0;             // what its error is judged against: about a usual path's length
   int support = 0;                // distinguishable paths that it explains
   int constraint_count = 0;       // that those put on it
+  int routed = 0;                 // paths that it explains by planes of the map
   bool is_open = false;           // they leave a direction open
   /// Takes every coincidence at face value. It tells the noise level.
   LogEvidence nominal{};
@@ -40,7 +41,7 @@ struct PoseCandidate {
 };
 
 /// The solver's model at one noise level: each path is direct or bounced once, with errors of a
-/// known size, or is an outlier.
+/// known size, or is an outlier. A hypothesis that uses the map also weighs each path's routes.
 class PathMixture {
  public:
   /// Keeps a reference to `ranked`.
@@ -60,6 +61,9 @@ class PathMixture {
 
   PoseMatrix covariance(const Hypothesis& hypothesis) const;
 
+  /// What to add to that, since paths which meet the same or related planes share their errors.
+  PoseMatrix shared_plane_covariance(const Hypothesis& hypothesis) const;
+
   /// The evidence that the receiver is elsewhere, and too few paths bounced once to show where.
   const LogEvidence& unexplained_evidence() const { return unexplained_; }
 
@@ -73,6 +77,10 @@ class PathMixture {
     PoseMatrix doubted = PoseMatrix::Zero();  // the information that hangs on uncertain inliers
   };
 
+  MapMatch match_map(const Hypothesis& hypothesis, const PoseFrame& pose, const RankedPath& path,
+                     const BounceMiss& bounce, const BounceMatch& found) const;
+  static void add_routes(const RankedPath& path, const MapMatch& routed, double other_odds,
+                         Equations& equations);
   Equations normal_equations(const Hypothesis& hypothesis) const;
   double reach_m(const Pose& pose) const;
   double reach_deviations(const Pose& pose) const;

@@ -6,6 +6,7 @@
 #include <map>
 #include <numeric>
 
+#include "host/position/solver/map_seeds.hpp"
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 
@@ -53,6 +54,9 @@ constexpr std::size_t screened_tensor_paths = 14;
 constexpr double annealing_factor = 3;
 constexpr double incomplete_seed_angle_rad = to_radians(1);
 
+/// A seed on the map rests on one or two paths, so its fit starts at so many times their noise.
+constexpr double map_seed_noise_factor = 2;
+
 /// Below any real log evidence, yet finite, so that differences of two stay numbers.
 constexpr double no_log_evidence = -1e9;
 
@@ -61,7 +65,8 @@ double log_sum(double a, double b) {
 }
 
 bool coincide(const Hypothesis& a, const Hypothesis& b, double radius_m) {
-  return a.direct == b.direct && (a.pose.position - b.pose.position).norm() < radius_m &&
+  return a.direct == b.direct && a.uses_map == b.uses_map &&
+         (a.pose.position - b.pose.position).norm() < radius_m &&
          std::abs(wrap_angle(a.pose.heading_rad() - b.pose.heading_rad())) < same_heading_rad;
 }
 
@@ -211,6 +216,35 @@ class Search {
     }
   }
 
+  /// Adds the candidates that rest on the map. Those that do not stay, as their rivals.
+  void use_map() {
+    const int index = std::ranges::max_element(levels_, {}, [](const auto& entry) {
+                        return entry.second.best_posterior();
+                      })->first;
+    const PathNoise noise = grid_.noise(index);
+    const double angle_rad =
+        map_seed_noise_factor * std::max(noise.angle_rad, ranked_.own_angle_rad);
+    const PathMixture coarse(
+        ranked_, prior_,
+        {std::hypot(angle_rad, prior_.turn_rad), map_seed_noise_factor * noise.range_m});
+    std::vector<Hypothesis> found = hypotheses_of(levels_[index].candidates);
+    std::vector<Hypothesis> seeds = seeds_on_map(ranked_, prior_, noise, found);
+    for (Hypothesis& seed : seeds) {
+      seed = coarse.with_direct_paths(seed);
+    }
+    std::vector<PoseCandidate> candidates;
+    fit_new(coarse, seeds, candidates);
+    seeds = hypotheses_of(candidates);
+    if (!found.empty()) {
+      seeds.emplace_back(found.front()).uses_map = true;
+    }
+    visit(index, seeds);
+    for (auto& entry : levels_) {
+      entry.second.is_expanded = false;
+    }
+    spread();
+  }
+
   SearchResult result() const {
     const double best = best_posterior();
     SearchResult result{
@@ -342,13 +376,17 @@ std::vector<double> default_condition_weights(const NoiseGrid& grid) {
   return weights;
 }
 
+int likeliest_level(const SearchSpace& space) {
+  const std::vector<double>& weights = space.condition_weights;
+  return (std::ranges::max_element(weights) - weights.begin()) / scene_odds.size();
+}
+
 SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
                           std::span<const Hypothesis> starts, bool starts_only) {
-  const std::vector<double>& weights = space.condition_weights;
   SCATTERLOC_EXPECT(!ranked.paths.empty() && ranked.paths.size() <= searched_paths);
-  SCATTERLOC_EXPECT(weights.size() == condition_index(space.grid.size(), 0));
+  SCATTERLOC_EXPECT(space.condition_weights.size() == condition_index(space.grid.size(), 0));
   std::vector<int> levels = space.grid.ladder();
-  const int likeliest = (std::ranges::max_element(weights) - weights.begin()) / scene_odds.size();
+  const int likeliest = likeliest_level(space);
   if (std::ranges::count(levels, likeliest) == 0) {
     levels.push_back(likeliest);
   }
@@ -363,6 +401,9 @@ SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
     search.visit(levels[k], seeds);
   }
   search.spread();
+  if (ranked.map != nullptr) {
+    search.use_map();
+  }
   return search.result();
 }
 

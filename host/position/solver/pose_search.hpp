@@ -36,6 +36,9 @@ struct SearchSpace {
 /// The weights of a system about which nothing has been learnt.
 std::vector<double> default_condition_weights(const NoiseGrid& grid);
 
+/// By the weights alone.
+int likeliest_level(const SearchSpace& space);
+
 /// Finds the poses that explain the paths, and their probabilities over all likely conditions. The
 /// search begins at `starts`, and at seeds of its own unless `starts_only`.
 SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,

@@ -12,6 +12,7 @@ namespace scatterloc {
 struct Hypothesis {
   Pose pose;
   std::bitset<searched_paths> direct;
+  bool uses_map = false;  // then some path must have met one of its planes
 
   bool is_direct(std::size_t path) const { return path < searched_paths && direct[path]; }
 };

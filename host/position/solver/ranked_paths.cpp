@@ -191,9 +191,8 @@ bool indistinguishable(const ObservedPath& a, const ObservedPath& b, const PathN
 }
 
 RankedPaths RankedPaths::first(std::size_t count) const {
-  RankedPaths part = *this;
-  part.paths.resize(std::min(count, paths.size()));
-  return part;
+  const auto part = std::span(paths).first(std::min(count, paths.size()));
+  return {*this, {part.begin(), part.end()}};
 }
 
 RankedPaths rank_paths(std::span<const ObservedPath> paths, bool assume_direct) {
@@ -205,7 +204,8 @@ RankedPaths rank_paths(std::span<const ObservedPath> paths, bool assume_direct) 
   ranked.planar = std::ranges::all_of(distinct, [&](const ObservedPath* path) {
     return is_level(*path) && path->station.z() == distinct[0]->station.z();
   });
-  for (auto first = distinct.begin(); first != distinct.end(); ++ranked.station_count) {
+  ranked.station_count = count_stations(paths);
+  for (auto first = distinct.begin(); first != distinct.end();) {
     const auto last = std::find_if(first, distinct.end(), [&](const ObservedPath* path) {
       return path->station != (*first)->station;
     });

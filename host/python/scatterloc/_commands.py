@@ -143,6 +143,7 @@ def estimate(
     variable: str = "",
     trust_band: bool = False,
     assume_direct: bool = False,
+    shared_map: bool = False,
     links: TableLike | None = None,
     set: Mapping[str, Any] | None = None,
     out: Folder = None,
@@ -163,6 +164,7 @@ def estimate(
         selection: The paths that esprit uses: "all", "mean", "shortest", "first2" or "los".
         unknown: "clock", "heading" or both.
         assume_direct: The earliest strong path is direct, as with --assume-direct.
+        shared_map: All tensors are of one static scene: fit `.map`, and place them by it.
         axes: As with --axes: "sionna", "deepmimo", or an order such as "rx,tx,subcarrier,trial".
         convention: The phases' signs: "physical", "paper-matrix" or "paper-tensor".
         variable: Which array of a file, as with --variable: "data.H".
@@ -190,7 +192,7 @@ def estimate(
     name = source if isinstance(source, str) else "channel"
     return to_findings(
         run(
-            lambda: job.estimate(source, *layout, *others, trust_band),
+            lambda: job.estimate(source, *layout, *others, trust_band, shared_map),
             job,
             progress,
             "tensors",
@@ -210,6 +212,7 @@ def locate(
     sigma_range_m: float | None = None,
     independent: bool = False,
     assume_direct: bool = False,
+    shared_map: bool = False,
     columns: Mapping[str, str] | None = None,
     config: Config = None,
     set: Mapping[str, Any] | None = None,
@@ -231,6 +234,7 @@ def locate(
         method: "consensus", or the paper's "least-squares", which rejects no path.
         unknown: "clock", "heading" or both.
         assume_direct: The earliest strong path is direct, as with --assume-direct.
+        shared_map: All links are in one static scene: fit `.map`, and place them by it.
         sigma_angle_deg, sigma_range_m: The paths' precision; estimated if None.
         independent: Solve each link alone, and learn nothing from the others.
         columns: Which column holds a quantity, as with --column: `{"delay_ns": "ToA"}`.
@@ -253,5 +257,11 @@ def locate(
     transmitters = None if links is None else to_source(links, "links")
     options = (method, sigma_angle_deg, sigma_range_m, independent, list((columns or {}).items()))
     return to_findings(
-        run(lambda: job.locate(rows, transmitters, *options), job, progress, "links", rows[0])
+        run(
+            lambda: job.locate(rows, transmitters, *options, shared_map),
+            job,
+            progress,
+            "links",
+            rows[0],
+        )
     )

@@ -84,6 +84,7 @@ class Job:
         links: RawSource | None,
         estimator: RawEstimator | None,
         trust_band: bool,
+        shared_map: bool,
         /,
     ) -> list[RawTable]: ...
     def locate(
@@ -95,6 +96,7 @@ class Job:
         sigma_range_m: float | None,
         independent: bool,
         columns: list[tuple[str, str]],
+        shared_map: bool,
         /,
     ) -> list[RawTable]: ...
 

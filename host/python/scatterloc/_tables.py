@@ -44,6 +44,9 @@ class Findings(_FindingTables):
 
     It is no part of the tuple, so a copy made with `_replace` lacks it."""
 
+    map: Table
+    """The planes of `shared_map=True`, and else no columns. It is no part of the tuple either."""
+
     @property
     def xyz(self) -> NDArray[np.float64]:
         """The positions, of shape (link, 3); NaN where the status is not "ok"."""
@@ -83,10 +86,11 @@ def columns_of(table: Any, name: str) -> Table:
 
 
 def to_findings(raw: "list[RawTable]") -> Findings:
-    """The four tables unpack as a tuple; the score, which came later, is an attribute."""
-    *tables, score = map(to_table, raw)
+    """The four tables unpack as a tuple; the score and the map came later, and are attributes."""
+    *tables, score, planes = map(to_table, raw)
     findings = Findings(*tables)
     findings.score = score
+    findings.map = planes
     return findings
 
 

@@ -142,6 +142,9 @@ SurfaceTable::SurfaceTable(const TableTarget& target)
 void SurfaceTable::add(std::string_view link, const Fix& fix) {
   for (int index = 0; fix.ok() && index < std::ssize(fix.surfaces); ++index) {
     const SurfaceEstimate& surface = fix.surfaces[index];
+    if (surface.path_count == 0) {  // a plane of a shared map that this link does not see
+      continue;
+    }
     const Vector3 absent = Vector3::Constant(NAN);
     text(link).integer(index);
     write_vector(*this, surface.points ? surface.points->center : absent);
