@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
@@ -64,7 +65,7 @@ constexpr double hidden_log_odds = 2;
 /// Both rays of a path lie in a plane through the two ends, so errors along them mimic one.
 constexpr double least_end_height_share = 0.01;
 
-/// A point farther off adds little to a plane's support, and is not worth a logarithm.
+/// A point farther off adds little to a plane's support, and is passed over.
 constexpr double support_sigmas = 5;
 
 /// A plane whose normal is within this sine (6 degrees) of the vertical counts as level, so that
@@ -79,7 +80,16 @@ class PlaneFinder {
         rx_(rx),
         range_m_((rx - tx).norm()),
         roughness_m_(roughness * range_m_),
-        held_(points.size()) {}
+        held_(points.size()),
+        table_(points.size(), 9) {
+    for (int i = 0; i < table_.rows(); ++i) {
+      const Vector3 at = (points[i].position - tx) / range_m_;
+      const Matrix3 c = points[i].covariance / square(range_m_);
+      table_.row(i) = Eigen::Array<double, 1, 9>(at.x(), at.y(), at.z(), c(0, 0), c(1, 1), c(2, 2),
+                                                 c(0, 1), c(0, 2), c(1, 2))
+                          .cast<float>();
+    }
+  }
 
   int count() const { return static_cast<int>(planes_.size()); }
 
@@ -87,18 +97,22 @@ class PlaneFinder {
   bool add_rough_plane(double least) {
     std::optional<Plane> best;
     double best_support = least;
-    std::vector<std::pair<double, Plane>> tried;
-    for (const Plane& plane : trial_planes()) {
-      tried.emplace_back(support(plane), plane);
+    held_floats_ = Eigen::ArrayXd::Map(held_.data(), table_.rows()).cast<float>();
+    const std::vector<Plane> planes = trial_planes();
+    std::vector<std::pair<double, std::size_t>> ranking;  // by falling support
+    ranking.reserve(planes.size());
+    for (const Plane& plane : planes) {
+      ranking.emplace_back(-support(plane), ranking.size());
     }
-    std::ranges::stable_sort(tried, std::greater(), [](const auto& t) { return t.first; });
-    tried.resize(std::min(tried.size(), refitted_planes));
-    for (auto [gain, plane] : tried) {
+    const std::size_t kept = std::min(planes.size(), refitted_planes);
+    std::ranges::partial_sort(ranking, ranking.begin() + static_cast<std::ptrdiff_t>(kept));
+    for (const auto& entry : std::span(ranking).first(kept)) {
+      Plane plane = planes[entry.second];
       for (int pass = 0; pass < refit_passes; ++pass) {
         plane = refitted(plane, held_);
       }
-      if (faces_both_ends(plane) && support(plane) > best_support) {
-        best_support = support(plane);
+      if (const double gain = support(plane); faces_both_ends(plane) && gain > best_support) {
+        best_support = gain;
         best = plane;
       }
     }
@@ -194,12 +208,13 @@ class PlaneFinder {
 
   /// Of lying on the plane, against lying anywhere in a scene as large as the range.
   double log_odds(const Plane& plane, const UncertainPoint& point) const {
-    const double spread = variance(plane, point);
-    const double misfit = square(plane.height(point.position)) / spread;
-    const double base = 1 + misfit / height_freedom;
+    return std::log(squared_odds(square(plane.height(point.position)), variance(plane, point))) / 2;
+  }
+
+  double squared_odds(double height_m2, double spread) const {
+    const double base = 1 + height_m2 / (height_freedom * spread);
     static_assert(height_freedom == 4, "the power below is height_freedom + 1");
-    return 0.5 * std::log(square(stray_height_share * range_m_) /
-                          (2 * pi * spread * base * square(square(base))));
+    return square(stray_height_share * range_m_) / (2 * pi * spread * base * square(square(base)));
   }
 
   /// A point that would land behind another plane could not have been seen.
@@ -249,18 +264,35 @@ class PlaneFinder {
   }
 
   /// What the points gain from a new plane, but for the three that any plane could be put through.
-  double support(const Plane& plane) const {
-    std::array<double, 4> top{};
-    double sum = 0;
-    for (std::size_t i = 0; i < points_.size(); ++i) {
-      if (square(plane.height(points_[i].position)) <
-          square(support_sigmas) * variance(plane, points_[i])) {
-        top[0] = std::max(0.0, log_odds(plane, points_[i]) - held_[i]);
-        sum += top[0];
-        std::ranges::sort(top);
+  double support(const Plane& plane) {
+    // log_odds() for all points at once. Hundreds of planes are tried, and floats suffice to rank
+    // them.
+    const Eigen::Vector3f n = plane.normal.cast<float>();
+    const auto column = [&](int k) { return table_.col(k); };
+    const auto heights = column(0) * n.x() + column(1) * n.y() + column(2) * n.z() +
+                         static_cast<float>(plane.height(tx_) / range_m_);
+    spreads_ = (column(3) * square(n.x()) + column(4) * square(n.y()) + column(5) * square(n.z()) +
+                column(6) * (2 * n.x() * n.y()) + column(7) * (2 * n.x() * n.z()) +
+                column(8) * (2 * n.y() * n.z()))
+                   .max(0.0F) +
+               static_cast<float>(square(roughness));
+    constexpr auto farthest = static_cast<float>(square(support_sigmas));
+    gains_ = (heights.square() / spreads_).min(farthest);
+    const auto base = 1 + gains_ * static_cast<float>(1 / height_freedom);
+    constexpr float steep_cut = 1e9F;  // leaves no gain from `farthest` on, without a branch
+    constexpr auto scale = static_cast<float>(2 * pi / square(stray_height_share));
+    gains_ = (-0.5F * (scale * spreads_ * base * base.square().square()).log() - held_floats_)
+                 .min((farthest - gains_) * steep_cut)
+                 .max(0.0F);
+    std::array<float, 3> top{};  // ascending
+    for (float gain : gains_) {
+      for (int k = 2; k >= 0 && gain > top[0]; --k) {
+        if (gain > top[k]) {
+          std::swap(gain, top[k]);
+        }
       }
     }
-    return sum - top[1] - top[2] - top[3];
+    return gains_.sum() - top[0] - top[1] - top[2];
   }
 
   /// One step of reweighted least squares. `rivals` are the points' log odds of lying elsewhere.
@@ -272,9 +304,10 @@ class PlaneFinder {
     for (std::size_t i = 0; i < points_.size(); ++i) {
       const UncertainPoint& point = points_[i];
       const double height = plane.height(point.position);
-      const double weight = (height_freedom + 1) /
-                            (height_freedom * variance(plane, point) + square(height)) /
-                            (1 + std::exp(rivals[i] - log_odds(plane, point)));
+      const double spread = variance(plane, point);
+      const double rival_odds = rivals[i] == 0 ? 1 : std::exp(rivals[i]);
+      const double weight = (height_freedom + 1) / (height_freedom * spread + square(height)) /
+                            (1 + rival_odds / std::sqrt(squared_odds(square(height), spread)));
       // Taken at the point's place on the plane, the slope allows for the variance's own change.
       const Vector3 offset = drop_onto(plane, point) - plane.anchor;
       const Vector3 slope(u.dot(offset), v.dot(offset), -1);
@@ -312,6 +345,10 @@ class PlaneFinder {
   std::vector<Plane> planes_;
   std::vector<bool> is_rough_;  // for each plane, whether it came from many points
   std::vector<double> held_;    // each point's log odds on its best plane so far, and at least 0
+
+  // For support(): each point's place and covariance, from the transmitter and in ranges.
+  Eigen::Array<float, Eigen::Dynamic, 9> table_;
+  Eigen::ArrayXf held_floats_, spreads_, gains_;
 };
 
 }  // namespace

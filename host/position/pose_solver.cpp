@@ -122,12 +122,12 @@ bool is_same_path(const ObservedPath& a, const ObservedPath& b) {
 class Attempt {
  public:
   Attempt(std::span<const ObservedPath> paths, const RankedPaths& all, const RankedPaths& searched,
-          const SearchSpace& space, std::span<const Hypothesis> starts, bool starts_only)
+          const SearchSpace& space, std::span<const Hypothesis> starts, Seeding seeding)
       : paths_(paths),
         all_(all),
         searched_(searched),
         space_(space),
-        search_(search_poses(searched, space, starts, starts_only)),
+        search_(search_poses(searched, space, starts, seeding)),
         judgement_(judge_poses(searched, space.prior, search_.candidates)),
         solution_{.status = judgement_.status, .paths = std::vector<Explanation>(paths.size())} {
     if (judgement_.centre != nullptr) {
@@ -312,11 +312,18 @@ PoseSolution solve_pose(std::span<const ObservedPath> paths, const SolverOptions
     starts = {mixture.with_direct_paths({earlier->pose})};
   }
   if (earlier && earlier->is_settled) {
-    if (const Attempt again(paths, all, searched, space, starts, true); again.is_settled()) {
+    if (const Attempt again(paths, all, searched, space, starts, Seeding::none);
+        again.is_settled()) {
       return again.conclude(options);
     }
   }
-  return Attempt(paths, all, searched, space, starts, false).conclude(options);
+  if (options.expects_agreement && std::ssize(paths) >= fewest_in_majority) {
+    if (const Attempt brief(paths, all, searched, space, starts, Seeding::brief);
+        brief.is_settled()) {
+      return brief.conclude(options);
+    }
+  }
+  return Attempt(paths, all, searched, space, starts, Seeding::full).conclude(options);
 }
 
 SceneTurn scene_turn(const Pose& pose, const PoseMatrix& covariance, const Vector3& tx,

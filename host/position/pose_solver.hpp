@@ -22,7 +22,8 @@ struct SolverOptions {
   NoiseGrid noise{};
   std::vector<double> condition_weights;  // from learn_conditions(), for that grid, or empty
   bool weighs_assumptions = true;
-  const KnownMap* map = nullptr;  // planes that the paths may have met
+  bool expects_agreement = false;  // then a brief search comes first, and stands if it settles
+  const KnownMap* map = nullptr;   // planes that the paths may have met
 
   /// With one station, both ends' errors count toward the one turn that its paths can show.
   PosePrior prior() const { return {unknowns, std::hypot(tx_turn_rad, rx_turn_rad)}; }

@@ -41,7 +41,7 @@ double position_error_bound_m(const Scene& scene, const TrialTruth& truth) {
 
   // The Fisher information is 2 / variance times the Gauss-Newton matrix. Close paths make it
   // nearly singular, in directions that hardly touch the position.
-  const std::vector<PathJacobian> jacobians = path_jacobians(geometry, model);
+  const std::vector<PathJacobian> jacobians = follow_geometry(geometry, model);
   NormalEquations equations(jacobians, 0);
   paths.add_to(equations, jacobians, gains, paths.form_grams());
   const Vector3 if_all_else_known =

@@ -88,10 +88,10 @@ Vector5 PathGeometry::misfit(const Vector5& measured, const Vector5& predicted) 
 }
 
 Vector3 PathGeometry::approach(const Vector3& point, const Vector5& target,
-                               const Matrix5& whitener) const {
+                               const Vector5& whitener) const {
   const Prediction path = through(point);
-  const Matrix53 slope = whitener * path.by_point;
-  const Vector5 whitened = whitener * misfit(target, path.frequencies);
+  const Matrix53 slope = whitener.asDiagonal() * path.by_point;
+  const Vector5 whitened = whitener.cwiseProduct(misfit(target, path.frequencies));
   const double leg_m = nearer_leg_m(point);
   Matrix3 normal = slope.transpose() * slope;
   normal.diagonal().array() += point_stiffness(leg_m) + relative_ridge * normal.trace();

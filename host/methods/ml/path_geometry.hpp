@@ -44,8 +44,8 @@ class PathGeometry {
   Vector5 misfit(const Vector5& measured, const Vector5& predicted) const;
 
   /// One damped Gauss-Newton step from `point` toward the frequencies `target`, for the misfit
-  /// |whitener * difference|^2.
-  Vector3 approach(const Vector3& point, const Vector5& target, const Matrix5& whitener) const;
+  /// sum((whitener * difference)^2).
+  Vector3 approach(const Vector3& point, const Vector5& target, const Vector5& whitener) const;
 
  private:
   Vector3 tx_;

@@ -77,49 +77,46 @@ SceneFit::SceneFit(const LinkSetup& link, const DenseOperations& operations)
       prior_(solver_options(link).prior()),
       geometry_(link, prior_),
       apertures_(operations.apertures()),
-      beam_whitener_((steps_per_beam * apertures_.cwiseSqrt().cwiseProduct(link.observed_modes()))
-                         .asDiagonal()),
-      model_{.element_errors = Eigen::VectorXd::Zero(operations.element_error_count())},
-      fit_(evaluate(model_, Precision::single)) {}
+      beam_whitener_(steps_per_beam * apertures_.cwiseSqrt().cwiseProduct(link.observed_modes())),
+      state_(evaluate({.element_errors = Eigen::VectorXd::Zero(operations.element_error_count())},
+                      Precision::single)) {}
 
-std::unique_ptr<PathFit> SceneFit::evaluate(SceneModel& model, Precision precision) const {
-  const PathGeometry geometry = geometry_.with(model.receiver.value_or(Pose{}));
-  std::vector<Vector5> frequencies;
-  Eigen::VectorXd ridges(model.paths.size());
-  for (ModelPath& path : model.paths) {
-    if (path.role == PathRole::direct) {
-      path.frequencies = geometry.direct().frequencies;
-    } else if (path.role == PathRole::single_bounce) {
-      path.frequencies = geometry.through(path.point).frequencies;
-    }
-    ridges[std::ssize(frequencies)] = model.noise / path.expected_energy;
-    frequencies.push_back(path.frequencies);
+SceneFit::State SceneFit::evaluate(SceneModel model, Precision precision) const {
+  std::vector<PathJacobian> jacobians =
+      follow_geometry(geometry_.with(model.receiver.value_or(Pose{})), model.paths);
+  PathSet set{
+      {}, Eigen::VectorXd(model.paths.size()), precision, model.element_errors, model.noise};
+  set.frequencies.reserve(model.paths.size());
+  for (const ModelPath& path : model.paths) {
+    set.ridges[std::ssize(set.frequencies)] = model.noise / path.expected_energy;
+    set.frequencies.push_back(path.frequencies);
   }
-  return operations_->evaluate(
-      {std::move(frequencies), ridges, precision, model.element_errors, model.noise});
+  return {std::move(model), std::move(jacobians), operations_->evaluate(set)};
 }
 
 void SceneFit::replace(SceneModel model, Precision precision) {
   SCATTERLOC_EXPECT(model.receiver || std::ranges::all_of(model.paths, [](const ModelPath& path) {
                       return path.role == PathRole::unexplained;
                     }));
-  model_ = std::move(model);
-  fit_ = evaluate(model_, precision);
+  state_ = evaluate(std::move(model), precision);
 }
 
-std::vector<PathJacobian> path_jacobians(const PathGeometry& geometry,
-                                         std::span<const ModelPath> paths) {
-  std::vector<PathJacobian> result(paths.size());
-  for (std::size_t p = 0; p < result.size(); ++p) {
-    const ModelPath& path = paths[p];
-    if (path.role != PathRole::unexplained) {
-      const bool direct = path.role == PathRole::direct;
-      const Prediction predicted = direct ? geometry.direct() : geometry.through(path.point);
-      result[p] = {direct ? 0 : 3, Matrix5::Zero(), predicted.by_receiver};
-      result[p].own.leftCols<3>() = predicted.by_point;
+std::vector<PathJacobian> follow_geometry(const PathGeometry& geometry,
+                                          std::span<ModelPath> paths) {
+  std::vector<PathJacobian> jacobians;
+  jacobians.reserve(paths.size());
+  for (ModelPath& path : paths) {
+    if (path.role == PathRole::unexplained) {
+      jacobians.emplace_back();
+      continue;
     }
+    const bool direct = path.role == PathRole::direct;
+    const Prediction predicted = direct ? geometry.direct() : geometry.through(path.point);
+    path.frequencies = predicted.frequencies;
+    jacobians.push_back({direct ? 0 : 3, Matrix5::Zero(), predicted.by_receiver});
+    jacobians.back().own.leftCols<3>() = predicted.by_point;
   }
-  return result;
+  return jacobians;
 }
 
 /// Damps each path's move in frequency, which does not depend on how the path is parametrised.
@@ -131,10 +128,10 @@ std::vector<PathDamping> SceneFit::dampings(std::span<const PathJacobian> jacobi
   const PathGeometry geometry = this->geometry();
   for (int p = 0; p < std::ssize(jacobians); ++p) {
     PathDamping& damping = result.emplace_back();
-    damping.weights = (relative * std::norm(fit_->gains[p]) + absolute) * apertures_;
+    damping.weights = (relative * std::norm(state_.fit->gains[p]) + absolute) * apertures_;
     if (jacobians[p].own_count == 3) {
       // Relative to the nearer end, or a point close to the receiver would pin the receiver down.
-      const Vector3& point = model_.paths[p].point;
+      const Vector3& point = state_.model.paths[p].point;
       damping.hold = point_hold * point_stiffness(geometry.nearer_leg_m(point));
       damping.follows_receiver = geometry.is_nearer_receiver(point);
     }
@@ -149,13 +146,14 @@ double SceneFit::prior_cost(const SceneModel& model, double noise) const {
 
 SharedPrior SceneFit::shared_prior(double noise) const {
   PoseEquations equations;
-  equations.add_prior(prior_, model_.receiver.value_or(Pose{}));
+  equations.add_prior(prior_, state_.model.receiver.value_or(Pose{}));
   return {noise / 2 * equations.information.diagonal(), -noise / 2 * equations.slope};
 }
 
-SceneModel SceneFit::stepped(std::span<const PathJacobian> jacobians, const FitStep& step) const {
+SceneModel SceneFit::stepped(const FitStep& step) const {
+  const std::vector<PathJacobian>& jacobians = state_.jacobians;
   const PathGeometry before = this->geometry();
-  SceneModel model = model_;
+  SceneModel model = state_.model;
   model.element_errors += step.element_errors;
   const PoseVector& shared_step = step.shared;
   if (model.receiver) {
@@ -186,21 +184,20 @@ void SceneFit::refine(double noise, double tolerance, int most_steps) {
   SCATTERLOC_EXPECT(noise >= 0 && most_steps > 0);
   Damping damping;
   int failures = 0;
-  for (int taken = 0; taken < most_steps && failures < most_attempts && !model_.paths.empty();) {
-    const std::vector<PathJacobian> slopes = jacobians();
+  for (int taken = 0;
+       taken < most_steps && failures < most_attempts && !state_.model.paths.empty();) {
+    const std::vector<PathJacobian>& slopes = state_.jacobians;
     const auto holds = dampings(slopes, damping.value(), step_hold * noise, noise);
     double gain_ratio = 0;  // the gain, as a share of what the linear model promised
-    if (const auto step = fit_->damped_step(slopes, holds, shared_prior(noise))) {
+    if (const auto step = state_.fit->damped_step(slopes, holds, shared_prior(noise))) {
       if (step->promised < tolerance) {
         return;
       }
-      SceneModel trial = stepped(slopes, *step);
-      std::unique_ptr<PathFit> trial_fit = evaluate(trial, fit_->precision);
-      const double gain =
-          fit_->cost - trial_fit->cost + prior_cost(model_, noise) - prior_cost(trial, noise);
+      State trial = evaluate(stepped(*step), state_.fit->precision);
+      const double gain = state_.fit->cost - trial.fit->cost + prior_cost(state_.model, noise) -
+                          prior_cost(trial.model, noise);
       if (gain > 0) {
-        model_ = std::move(trial);
-        fit_ = std::move(trial_fit);
+        state_ = std::move(trial);
         gain_ratio = gain / step->promised;
       }
     }
@@ -224,33 +221,46 @@ Vector3 SceneFit::nearest_point(const Pose& receiver, Vector3 start,
 }
 
 double SceneFit::slack() {
-  const std::vector<PathJacobian> slopes = jacobians();
-  const Eigen::MatrixXd& pulls = fit_->pulls();
+  const std::vector<PathJacobian>& slopes = state_.jacobians;
+  const Eigen::MatrixXd& pulls = state_.fit->pulls();
   double most = 0;
-  const SharedPrior prior = shared_prior(model_.noise);
+  const SharedPrior prior = shared_prior(state_.model.noise);
   PoseMatrix shared_normal = prior.curvature.asDiagonal();
   PoseVector shared_pull = prior.pull;
+  const int moving = moving_shared_count(slopes);
   const auto gain = [](auto normal, const auto& pull) {
     normal.diagonal().array() += slack_ridge * normal.diagonal().array() + least_divisor;
     return pull.dot(normal.llt().solve(pull));
   };
   for (int p = 0; p < std::ssize(slopes); ++p) {
     const auto& [count, own, shared] = slopes[p];
-    const Vector5 weights = std::norm(fit_->gains[p]) * fit_->apertures(p);
+    const Vector5 weights = std::norm(state_.fit->gains[p]) * state_.fit->apertures(p);
     const Vector5 pull = pulls.row(p);
-    most = std::max(most, gain(Matrix5(own.transpose() * weights.asDiagonal() * own),
-                               Vector5(own.transpose() * pull)));
-    most = std::max(most, std::norm(fit_->ridges[p] * fit_->gains[p]));
-    shared_normal += shared.transpose() * weights.asDiagonal() * shared;
-    shared_pull += shared.transpose() * pull;
+    if (count == mode_count) {  // each frequency is a parameter
+      most = std::max(
+          most,
+          (pull.array().square() / ((1 + slack_ridge) * weights.array() + least_divisor)).sum());
+    } else if (count > 0) {
+      const Matrix53 by_point = own.leftCols<3>();
+      most = std::max(most, gain(Matrix3(by_point.transpose() * weights.asDiagonal() * by_point),
+                                 Vector3(by_point.transpose() * pull)));
+    }
+    most = std::max(most, std::norm(state_.fit->ridges[p] * state_.fit->gains[p]));
+    for (int i = 0; i < moving; ++i) {
+      const Vector5 weighted = weights.cwiseProduct(shared.col(i));
+      for (int j = i; j < moving; ++j) {
+        shared_normal(j, i) += weighted.dot(shared.col(j));  // the triangle that llt() reads
+      }
+      shared_pull[i] += shared.col(i).dot(pull);
+    }
   }
   return std::max(most, gain(shared_normal, shared_pull));
 }
 
 std::vector<ObservedPath> SceneFit::measure(double noise, double tolerance_rad) {
   SCATTERLOC_EXPECT(noise > 0 && tolerance_rad >= 0);
-  const std::vector<PathJacobian> free(model_.paths.size());
-  const auto covariances = fit_->covariances(
+  const std::vector<PathJacobian> free(state_.model.paths.size());
+  const auto covariances = state_.fit->covariances(
       free, dampings(free, covariance_damping, frequency_hold * noise, 0), {}, noise);
   if (!covariances) {
     return {};
@@ -258,14 +268,14 @@ std::vector<ObservedPath> SceneFit::measure(double noise, double tolerance_rad) 
   std::vector<ObservedPath> measured;
   measured.reserve(free.size());
   for (int p = 0; p < std::ssize(free); ++p) {
-    const Vector5 frequencies = model_.paths[p].frequencies + covariances->step.own[p];
+    const Vector5 frequencies = state_.model.paths[p].frequencies + covariances->step.own[p];
     // Turning a path by that angle changes its length by about the same share.
     const double delay_phase = std::abs(wrap_angle(frequencies[delay_mode]));
     Vector5 slack;
     slack << link_->tx.phase_steps(), link_->rx.phase_steps(), delay_phase;
     Matrix5 block = covariances->own[p];
     block.diagonal() += (tolerance_rad * slack).cwiseAbs2();
-    const double snr = fit_->energies[p] / noise;
+    const double snr = state_.fit->energies[p] / noise;
     measured.emplace_back(observe_frequencies(*link_, frequencies, block, snr)).snr = snr;
   }
   unwrap_lengths(measured);
@@ -273,10 +283,10 @@ std::vector<ObservedPath> SceneFit::measure(double noise, double tolerance_rad) 
 }
 
 std::optional<Uncertainty> SceneFit::uncertainty(double noise) {
-  const std::vector<PathJacobian> slopes = jacobians();
+  const std::vector<PathJacobian>& slopes = state_.jacobians;
   const auto holds = dampings(slopes, covariance_damping, uncertainty_frequency_hold * noise,
                               uncertainty_point_hold * noise);
-  const auto covariances = fit_->covariances(slopes, holds, shared_prior(noise), noise);
+  const auto covariances = state_.fit->covariances(slopes, holds, shared_prior(noise), noise);
   if (!covariances) {
     return std::nullopt;
   }

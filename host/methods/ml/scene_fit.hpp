@@ -30,18 +30,18 @@ struct Uncertainty {
   std::vector<Matrix3> points;  // for the single bounces
 };
 
-/// How each path of a model depends on its point and on the receiver.
-std::vector<PathJacobian> path_jacobians(const PathGeometry& geometry,
-                                         std::span<const ModelPath> paths);
+/// Gives the explained paths the frequencies of their geometry. Returns how each path depends on
+/// its point and on the receiver.
+std::vector<PathJacobian> follow_geometry(const PathGeometry& geometry, std::span<ModelPath> paths);
 
 /// A model of the scene and its least-squares fit to the tensor.
 class SceneFit {
  public:
   SceneFit(const LinkSetup& link, const DenseOperations& operations);
 
-  const SceneModel& model() const { return model_; }
-  const PathFit& paths() const { return *fit_; }
-  PathGeometry geometry() const { return geometry_.with(model_.receiver.value_or(Pose{})); }
+  const SceneModel& model() const { return state_.model; }
+  const PathFit& paths() const { return *state_.fit; }
+  PathGeometry geometry() const { return geometry_.with(model().receiver.value_or(Pose{})); }
 
   /// Takes a new model. The frequencies of its explained paths follow from the geometry.
   void replace(SceneModel model, Precision precision);
@@ -63,22 +63,26 @@ class SceneFit {
   std::optional<Uncertainty> uncertainty(double noise);
 
  private:
-  std::vector<PathJacobian> jacobians() const { return path_jacobians(geometry(), model_.paths); }
+  struct State {
+    SceneModel model;
+    std::vector<PathJacobian> jacobians;
+    std::unique_ptr<PathFit> fit;
+  };
+
   std::vector<PathDamping> dampings(std::span<const PathJacobian> jacobians, double relative,
                                     double absolute, double point_hold) const;
   SharedPrior shared_prior(double noise) const;
   double prior_cost(const SceneModel& model, double noise) const;
-  SceneModel stepped(std::span<const PathJacobian> jacobians, const FitStep& step) const;
-  std::unique_ptr<PathFit> evaluate(SceneModel& model, Precision precision) const;
+  SceneModel stepped(const FitStep& step) const;
+  State evaluate(SceneModel model, Precision precision) const;
 
   const LinkSetup* link_;
   const DenseOperations* operations_;
   PosePrior prior_;
   PathGeometry geometry_;
   Vector5 apertures_;
-  Matrix5 beam_whitener_;  // measures a step in thirtieths of a beam
-  SceneModel model_;
-  std::unique_ptr<PathFit> fit_;
+  Vector5 beam_whitener_;  // measures a step in thirtieths of a beam
+  State state_;
 };
 
 /// The covariance of an isolated path's frequencies.

@@ -90,6 +90,7 @@ SolverOptions options_for(const LinkSetup& link, bool weighs_assumptions) {
   SolverOptions options = solver_options(link);
   options.noise = NoiseGrid::only(least_path_noise);
   options.weighs_assumptions = weighs_assumptions;
+  options.expects_agreement = !weighs_assumptions;
   return options;
 }
 
@@ -107,8 +108,8 @@ bool differs(const LinkSetup& link, const PoseSolution& solution, const Pose& ot
 }
 
 /// The log of a bounce's likelihood over that of a noise peak, which could have any frequencies.
-double bounce_log_odds(const LinkSetup& link, const ObservedPath& seen, const BounceMiss& bounce) {
-  const BounceErrors errors = bounce.errors(least_path_noise);
+double bounce_log_odds(const LinkSetup& link, const ObservedPath& seen, const BounceMiss& bounce,
+                       const BounceErrors& errors) {
   const double room_m = bounce.distance_m();
   const double along_delay = std::min(1.0, room_m / link.radio.unambiguous_length_m());
   const double misses = seen.missing_count() == 0
@@ -249,19 +250,20 @@ class SceneGrowth {
 
   bool add(std::span<const Peak> peaks, SceneModel& model) const {
     const std::size_t before = model.paths.size();
+    const PoseFrame receiver(model.receiver.value_or(Pose{}));
+    const double free_price = threshold(false_free_paths);
     for (const Peak& peak : peaks) {
       ModelPath path{peak.frequencies, peak.energy};
-      double needed = threshold(false_free_paths);
+      double needed = free_price;
       if (model.receiver) {
         const double snr = peak.energy / clutter_;
         const ObservedPath seen = observe_frequencies(
             link_, peak.frequencies, lone_path_covariance(peak.apertures, snr), snr);
-        const BounceMiss bounce =
-            nearest_bounce(seen, PoseFrame(*model.receiver), least_path_noise);
-        const double log_odds = bounce_log_odds(link_, seen, bounce) + clustering_log_odds;
+        const BounceMiss bounce = nearest_bounce(seen, receiver, least_path_noise);
+        const BounceErrors errors = bounce.errors(least_path_noise);
+        const double log_odds = bounce_log_odds(link_, seen, bounce, errors) + clustering_log_odds;
         if (seen.missing_count() < 2 && !bounce.touches_an_end() &&
-            bounce.errors(least_path_noise).chi2() < new_bounce_misfit &&
-            log_odds > least_bounce_log_odds) {
+            errors.chi2() < new_bounce_misfit && log_odds > least_bounce_log_odds) {
           needed -= log_odds * noise_;
           path.role = PathRole::single_bounce;
           path.point = fit_.nearest_point(

@@ -90,7 +90,8 @@ AssumptionCheck weigh_assumptions(const RankedPaths& ranked, const SearchSpace& 
     if (assumed.is_ample && kind == Doubt::heading) {
       continue;  // nearby, it is one of the small turns
     }
-    const SearchResult other = search_poses(ranked, other_space, starts, assumed.is_ample);
+    const SearchResult other =
+        search_poses(ranked, other_space, starts, assumed.is_ample ? Seeding::none : Seeding::full);
     const double lead = other.located_log_evidence - assumed.search.log_evidence -
                         (kind == Doubt::noise ? noise_handicap : 0);
     if (other.candidates.empty()) {

@@ -143,13 +143,24 @@ BounceMiss::BounceMiss(const PathReading& reading)
              place_m - nearest_m};
 
   if (const auto& covariance = reading.path->covariance) {
-    Eigen::Matrix<double, 3, mode_count> by_error;
-    by_error << -out_m_ * reading.departure.by_error, back_m_ * reading.arrival.by_error,
-        back_m_ > 0 ? arrival_ : Vector3(-departure_);
-    const Eigen::Matrix<double, 3, mode_count> slopes = axes_.transpose() * by_error;
-    const Eigen::Matrix<double, 3, mode_count> weighted = slopes * *covariance;
-    own_variances_ = weighted.cwiseProduct(slopes).rowwise().sum();
-    own_covariance_ = weighted.row(0).dot(slopes.row(1));
+    const Vector3 by_length = back_m_ > 0 ? arrival_ : Vector3(-departure_);
+    std::array<Vector5, 3> slopes;  // of each miss, by the path's coordinates
+    for (int axis = 0; axis < 3; ++axis) {
+      const Vector3 direction = axes_.col(axis);
+      for (int k = 0; k < 2; ++k) {
+        slopes[axis][k] = -out_m_ * direction.dot(reading.departure.by_error.col(k));
+        slopes[axis][2 + k] = back_m_ * direction.dot(reading.arrival.by_error.col(k));
+      }
+      slopes[axis][delay_mode] = direction.dot(by_length);
+    }
+    for (int axis = 0; axis < 3; ++axis) {
+      Vector5 weighted = slopes[axis][0] * covariance->col(0);
+      for (int k = 1; k < mode_count; ++k) {
+        weighted += slopes[axis][k] * covariance->col(k);
+      }
+      own_variances_[axis] = weighted.dot(slopes[axis]);
+      own_covariance_ = axis == 0 ? weighted.dot(slopes[1]) : own_covariance_;
+    }
   }
 }
 

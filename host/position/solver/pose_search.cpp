@@ -49,6 +49,16 @@ constexpr double unlikely_log_ratio = 5;     // for a level, against the best le
 constexpr std::size_t screened_paths = 24;
 constexpr std::size_t screened_tensor_paths = 14;
 
+/// If three in four paths fit a pose, two of the best four nearly always do. Twice as many tell
+/// the seeds apart. A seed within that share of the reach of a fit would only find it again.
+constexpr std::size_t brief_seed_paths = 4;
+constexpr std::size_t brief_screened_paths = 8;
+constexpr double brief_basin_share = 0.1;
+
+/// A seed that trails the best by this much on those paths alone is no rival to a pose that
+/// settles.
+constexpr double brief_score_margin = 15;
+
 /// A seed knows nothing of a small turn, and little of a missing angle. So its fit starts at a
 /// noise level that covers them, and steps down by this factor.
 constexpr double annealing_factor = 3;
@@ -101,6 +111,12 @@ class Shortlist {
     entries_.resize(std::min(entries_.size(), shortlist_size));
   }
 
+  /// Drops the seeds whose scores are so far below the best.
+  void keep_within(double margin) {
+    const double least = entries_.empty() ? 0 : entries_.front().first - margin;
+    std::erase_if(entries_, [least](const auto& entry) { return entry.first < least; });
+  }
+
   std::vector<Hypothesis> seeds() const {
     std::vector<Hypothesis> seeds;
     seeds.reserve(entries_.size());
@@ -118,10 +134,11 @@ class Shortlist {
 
 /// Scores every seed at each of the given levels, and returns each level's best.
 std::vector<Shortlist> shortlist_seeds(const RankedPaths& ranked, const SearchSpace& space,
-                                       std::span<const int> levels) {
-  const std::size_t count =
-      std::min(ranked.paths.size(),
-               ranked.paths[0].is_from_tensor() ? screened_tensor_paths : screened_paths);
+                                       std::span<const int> levels, Seeding seeding) {
+  const bool is_brief = seeding == Seeding::brief;
+  const std::size_t usual =
+      ranked.paths[0].is_from_tensor() ? screened_tensor_paths : screened_paths;
+  const std::size_t count = std::min(ranked.paths.size(), is_brief ? brief_screened_paths : usual);
   const double decisive_score = decisive_base_score + decisive_score_per_path * count;
   std::vector<PathMixture> mixtures;
   std::vector<Shortlist> shortlists;
@@ -136,7 +153,7 @@ std::vector<Shortlist> shortlist_seeds(const RankedPaths& ranked, const SearchSp
   std::vector<BounceMiss> misses;
   double best = 0;
   int seed_count = 0;
-  for_each_seed(ranked, space.prior, [&](const Hypothesis& seed) {
+  const SeedConsumer score_seed = [&](const Hypothesis& seed) {
     const PoseFrame pose(seed.pose);
     misses.clear();
     for (const RankedPath& path : std::span(ranked.paths).first(count)) {
@@ -151,7 +168,15 @@ std::vector<Shortlist> shortlist_seeds(const RankedPaths& ranked, const SearchSp
     }
     return ++seed_count < fewest_seeds + static_cast<int>(fewest_seeds_per_path * count) ||
            best < decisive_score;
-  });
+  };
+  if (is_brief) {
+    for_each_seed(ranked.first(brief_seed_paths), space.prior, score_seed);
+    for (Shortlist& shortlist : shortlists) {
+      shortlist.keep_within(brief_score_margin);
+    }
+  } else {
+    for_each_seed(ranked, space.prior, score_seed);
+  }
   return shortlists;
 }
 
@@ -166,11 +191,13 @@ struct Level {
 
 class Search {
  public:
-  Search(const RankedPaths& ranked, const SearchSpace& space)
+  /// A seed within `basin_share` of the reach of a fit is not fitted.
+  Search(const RankedPaths& ranked, const SearchSpace& space, double basin_share)
       : ranked_(ranked),
         grid_(space.grid),
         prior_(space.prior),
-        weights_(space.condition_weights) {}
+        weights_(space.condition_weights),
+        basin_share_(basin_share) {}
 
   /// Takes seeds down to a level from one that covers what they do not know.
   void anneal(int index, std::vector<Hypothesis>& seeds) const {
@@ -290,10 +317,13 @@ class Search {
     return hypotheses;
   }
 
-  static void fit_new(const PathMixture& mixture, std::span<const Hypothesis> seeds,
-                      std::vector<PoseCandidate>& candidates) {
+  void fit_new(const PathMixture& mixture, std::span<const Hypothesis> seeds,
+               std::vector<PoseCandidate>& candidates) const {
     for (const Hypothesis& seed : seeds) {
-      if (!holds(candidates, seed)) {
+      const auto attracts = [&](const PoseCandidate& held) {
+        return coincide(held.hypothesis, seed, basin_share_ * held.reach_m);
+      };
+      if (!holds(candidates, seed) && std::ranges::none_of(candidates, attracts)) {
         if (const auto candidate = mixture.fit(seed)) {
           candidates.push_back(*candidate);
         }
@@ -361,6 +391,7 @@ class Search {
   const NoiseGrid& grid_;
   PosePrior prior_;
   std::span<const double> weights_;
+  double basin_share_;
   std::map<int, Level> levels_;
 };
 
@@ -382,7 +413,7 @@ int likeliest_level(const SearchSpace& space) {
 }
 
 SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
-                          std::span<const Hypothesis> starts, bool starts_only) {
+                          std::span<const Hypothesis> starts, Seeding seeding) {
   SCATTERLOC_EXPECT(!ranked.paths.empty() && ranked.paths.size() <= searched_paths);
   SCATTERLOC_EXPECT(space.condition_weights.size() == condition_index(space.grid.size(), 0));
   std::vector<int> levels = space.grid.ladder();
@@ -390,9 +421,10 @@ SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
   if (std::ranges::count(levels, likeliest) == 0) {
     levels.push_back(likeliest);
   }
+  const bool starts_only = seeding == Seeding::none;
   const std::vector<Shortlist> shortlists =
-      starts_only ? std::vector<Shortlist>() : shortlist_seeds(ranked, space, levels);
-  Search search(ranked, space);
+      starts_only ? std::vector<Shortlist>() : shortlist_seeds(ranked, space, levels, seeding);
+  Search search(ranked, space, seeding == Seeding::brief ? brief_basin_share : 0);
   for (std::size_t k = 0; k < levels.size(); ++k) {
     search.visit(levels[k], starts);
     std::vector<Hypothesis> seeds =

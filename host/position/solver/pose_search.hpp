@@ -39,9 +39,16 @@ std::vector<double> default_condition_weights(const NoiseGrid& grid);
 /// By the weights alone.
 int likeliest_level(const SearchSpace& space);
 
+/// The seeds that a search makes of its own.
+enum class Seeding {
+  none,
+  brief,  // only those of the few best paths, which do where nearly all paths fit one pose
+  full,
+};
+
 /// Finds the poses that explain the paths, and their probabilities over all likely conditions. The
-/// search begins at `starts`, and at seeds of its own unless `starts_only`.
+/// search begins at `starts` and at its seeds.
 SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
-                          std::span<const Hypothesis> starts = {}, bool starts_only = false);
+                          std::span<const Hypothesis> starts = {}, Seeding seeding = Seeding::full);
 
 }  // namespace scatterloc
