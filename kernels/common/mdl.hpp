@@ -12,6 +12,10 @@ namespace scatterloc {
 /// this level (100 dB) it would be counted as paths.
 inline constexpr double spectrum_floor = 1e-10;
 
+/// MDL tells eigenvalues apart that differ by a percent. Below this share of the mean eigenvalue
+/// (40 dB), the rounding of float sums comes near that.
+inline constexpr double float_sums_suffice = 1e-4;
+
 struct ModeOrder {
   int rank;
   double noise_variance;  // per tensor entry, from the eigenvalues past `rank`

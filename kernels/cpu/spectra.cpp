@@ -12,10 +12,6 @@ namespace {
 
 using Solver = Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd>;
 
-/// MDL tells eigenvalues apart that differ by a percent. Below this share of the mean eigenvalue
-/// (40 dB), the rounding of float sums comes near that.
-constexpr double float_sums_suffice = 1e-4;
-
 // Both Gram functions return the transpose: a row-major matrix read by columns.
 Eigen::MatrixXcd gram_in_float(const Unfolding& unfolding) {
   Eigen::MatrixXcd gram(unfolding.rows, unfolding.rows);

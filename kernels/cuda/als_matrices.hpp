@@ -1,5 +1,8 @@
 #pragma once
 
+#include <limits>
+
+#include "kernels/common/als_schedule.hpp"
 #include "kernels/cuda/contraction.hpp"
 #include "kernels/cuda/decomposition_batch.hpp"
 
@@ -10,7 +13,7 @@ struct AlsMatrices {
   TensorShape shape;
   int rank;
   RowMajor factors[mode_count];          // stacked, so factors[0] also reaches all of them
-  RowMajor grams;                        // F^T conj(F) of each mode, stacked
+  RowMajor grams;                        // F^T conj(F) of each mode, stacked; half of each
   RowMajor normal;                       // H
   RowMajor inverses[2];                  // elimination goes back and forth between them
   RowMajor residual;                     // M - A H
@@ -46,7 +49,7 @@ inline std::int64_t als_workspace_entries(const TensorShape& shape, int rank) {
   std::int64_t entries = 0;
   AlsMatrices matrices{};
   lay_out(matrices, shape, rank, [&](int rows, int pitch) {
-    entries += std::int64_t{rows} * pitch + widest_tile;
+    entries += std::int64_t{rows} * pitch;
     return RowMajor{nullptr, pitch};
   });
   return entries;
@@ -55,6 +58,7 @@ inline std::int64_t als_workspace_entries(const TensorShape& shape, int rank) {
 template <int PoolEntries>
 struct AlsShared {
   AlsMatrices matrices;
+  AlsSchedule schedule{0, 0, 0};  // during a sweep, which needs the registers
   PartialSums partial;
   BlockSum<cp_threads> sums;
   FloatComplex pool[PoolEntries];
@@ -67,7 +71,7 @@ SCATTERLOC_DEVICE void place_matrices(int thread, AlsShared<PoolEntries>& shared
   if (thread == 0) {
     int pool_used = 0;
     lay_out(shared.matrices, shape, rank, [&](int rows, int pitch) {
-      const int entries = rows * pitch + widest_tile;
+      const int entries = rows * pitch;
       if (entries <= PoolEntries - pool_used) {
         pool_used += entries;
         return RowMajor{shared.pool + (pool_used - entries), pitch};
@@ -78,14 +82,41 @@ SCATTERLOC_DEVICE void place_matrices(int thread, AlsShared<PoolEntries>& shared
   }
 }
 
-/// Shares out a matrix's entries. Matrices of one width give each thread the same entries, so
-/// steps that stay on their own entry need no barrier between them.
-template <typename Body>
-SCATTERLOC_DEVICE void for_each_entry(int thread, int rows, int columns, Body body) {
-  SCATTERLOC_NO_UNROLL
-  for (int i = thread; i < rows * columns; i += cp_threads) {
-    body(i / columns, i % columns);
+/// A thread's part of every matrix with `rank` columns: one column, and every so many rows. As the
+/// part is the same in each, steps that stay on their own entries need no barrier between them.
+class Share {
+ public:
+  constexpr Share(int thread, int columns)
+      : rank(columns),
+        column(thread % rank),
+        row_step_(cp_threads / rank),
+        first_row_(thread / rank < row_step_ ? thread / rank : no_row) {}
+
+  template <typename Body>
+  SCATTERLOC_DEVICE void for_each_row(int rows, Body body) const {
+    SCATTERLOC_NO_UNROLL
+    for (int row = first_row_; row < rows; row += row_step_) {
+      body(row);
+    }
   }
-}
+
+  /// For a Hermitian matrix: body(row) for one of each two mirrored entries. These are the diagonal
+  /// and half of those below it, wrapped around, so that they need the fewest warps.
+  template <typename Body>
+  SCATTERLOC_DEVICE void for_each_unmirrored_row(Body body) const {
+    const int diagonals = (rank + (2 * column < rank ? 2 : 1)) / 2;
+    for_each_row(diagonals, [&](int below) {
+      body(column + below < rank ? column + below : column + below - rank);
+    });
+  }
+
+  const int rank, column;
+
+ private:
+  static_assert(max_cp_rank <= cp_threads);
+  static constexpr int no_row = std::numeric_limits<int>::max();
+
+  int row_step_, first_row_;
+};
 
 }  // namespace scatterloc::gpu

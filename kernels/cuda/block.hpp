@@ -16,10 +16,12 @@
 #ifdef __CUDACC__
 #define SCATTERLOC_DEVICE __device__ __forceinline__
 #define SCATTERLOC_UNROLL _Pragma("unroll")
+#define SCATTERLOC_UNROLL_TWICE _Pragma("unroll 2")
 #define SCATTERLOC_NO_UNROLL _Pragma("unroll 1")
 #else
 #define SCATTERLOC_DEVICE inline
 #define SCATTERLOC_UNROLL
+#define SCATTERLOC_UNROLL_TWICE
 #define SCATTERLOC_NO_UNROLL
 #endif
 

@@ -1,6 +1,19 @@
 #pragma once
 
+#include <cmath>
+
 namespace scatterloc::gpu {
+
+/// a * b + c. Unless told, nvcc leaves it to the assembler to fuse a product that is subtracted,
+/// and the PTX would then count and round differently from the machine code.
+template <typename Real>
+constexpr Real multiply_add(Real a, Real b, Real c) {
+#ifdef __CUDA_ARCH__
+  return std::fma(a, b, c);
+#else
+  return a * b + c;
+#endif
+}
 
 /// Laid out like std::complex and cuComplex, and aligned so that one instruction loads it. Its
 /// products ignore infinities, which keeps them at four multiply-adds.
@@ -24,9 +37,13 @@ struct alignas(2 * sizeof(Real)) BasicComplex {
   friend constexpr BasicComplex conj(BasicComplex a) { return {a.re, -a.im}; }
   friend constexpr Real norm(BasicComplex a) { return a.re * a.re + a.im * a.im; }
 
-  /// sum += a * conj(b), in the order that compiles to four fused multiply-adds.
+  /// sum += a * b, in the order that compiles to four fused multiply-adds.
+  friend constexpr void add_product(BasicComplex& sum, BasicComplex a, BasicComplex b) {
+    sum = {multiply_add(-a.im, b.im, sum.re + a.re * b.re), sum.im + a.im * b.re + a.re * b.im};
+  }
+  /// sum += a * conj(b), likewise.
   friend constexpr void add_conj_product(BasicComplex& sum, BasicComplex a, BasicComplex b) {
-    sum = {sum.re + a.re * b.re + a.im * b.im, sum.im + a.im * b.re - a.re * b.im};
+    sum = {sum.re + a.re * b.re + a.im * b.im, multiply_add(-a.re, b.im, sum.im + a.im * b.re)};
   }
 };
 

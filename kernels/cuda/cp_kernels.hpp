@@ -45,21 +45,21 @@ SCATTERLOC_DEVICE RowMajor basis_of(const DecompositionBatch& batch, int item, i
 /// Rows `first_row` and up of the adjoint basis times an unfolding. A thread takes two columns.
 template <int Width>
 SCATTERLOC_DEVICE void project_rows(int thread, const FloatComplex* in, Unfolding from,
-                                    RowMajor basis, int first_row, FloatComplex* out) {
+                                    RowMajor basis, int first_row, FloatComplex* out,
+                                    const Tile<Width>& zeros) {
   const Unfolding to{basis.pitch, from.columns, from.stride};
   for (int first = thread; first < from.columns; first += 2 * cp_threads) {
     const int columns[2] = {first, first + cp_threads < from.columns ? first + cp_threads : first};
-    Tile<Width> tile;
-    tile.accumulate(in + from.column_offset(columns[0]), in + from.column_offset(columns[1]),
-                    {0, 1, from.rows, from.stride}, basis.from_column(first_row));
+    Tile<Width> tile = zeros;
+    tile.accumulate({in + from.column_offset(columns[0]), from.stride},
+                    {in + from.column_offset(columns[1]), from.stride},
+                    {basis.values + first_row, basis.pitch}, from.rows);
     SCATTERLOC_UNROLL
     for (int half = 0; half < 2; ++half) {
       FloatComplex* column = out + to.column_offset(columns[half]);
       SCATTERLOC_UNROLL
       for (int i = 0; i < Width; ++i) {
-        if (first_row + i < to.rows) {
-          column[to.row_offset(first_row + i)] = tile.sums[half][i];
-        }
+        column[to.row_offset(first_row + i)] = tile.sums[half][i];
       }
     }
   }
@@ -85,11 +85,9 @@ SCATTERLOC_DEVICE void run(Block& block, NoSharedMemory& /*shared*/, const Compr
     const Unfolding from{batch.shape[mode], size / batch.shape[mode], stride};
     FloatComplex* out = step % 2 == 0 ? batch.cores[item] : batch.spares[item];
     for (int row = 0; row < kept; row += widest_tile) {
-      if (kept - row > widest_tile / 2) {
-        project_rows<widest_tile>(block.thread(), in, from, basis, row, out);
-      } else {
-        project_rows<widest_tile / 2>(block.thread(), in, from, basis, row, out);
-      }
+      with_tile(kept - row, [&](const auto& tile) {
+        project_rows(block.thread(), in, from, basis, row, out, tile);
+      });
     }
     block.sync();
     in = out;
@@ -108,19 +106,26 @@ SCATTERLOC_DEVICE int renew_residual(Block& block, FitCore::Shared& shared,
   const int columns = m.shape.columns();
   float power = 0;
   int strongest = 0;
-  for_each_entry(block.thread(), m.shape.rows(), columns, [&](int row, int column) {
-    const int entry = row * columns + column;
+  const auto entries = static_cast<int>(m.shape.size());
+  const RowMajor tx_side = m.tx_side;
+  const RowMajor rx_side = m.rx_side;
+  SCATTERLOC_NO_UNROLL
+  for (int entry = block.thread(); entry < entries; entry += cp_threads) {
     const FloatComplex value =
-        core[entry] - row_times_column(m.tx_side[row], {m.rx_side[column], 1}, 0, components);
+        core[entry] - sum_products<false>({tx_side[entry / columns], 1},
+                                          {rx_side[entry % columns], 1}, components);
     residual[entry] = value;
     if (norm(value) > power) {
       power = norm(value);
       strongest = entry;
     }
-  });
+  }
   shared.peak_power[block.thread()] = power;
   shared.peak_entry[block.thread()] = strongest;
   block.sync();
+  if (block.thread() >= max_cp_rank) {
+    return 0;  // no mode of a core is that long, so add_component has no row for this thread
+  }
   for (int thread = 0; thread < cp_threads; ++thread) {
     const float other = shared.peak_power[thread];
     if (other > power || (other == power && shared.peak_entry[thread] < strongest)) {
@@ -210,25 +215,30 @@ SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore&
                  last ? AlsSchedule(fit.energy, batch.options.tolerance, batch.options.max_sweeps)
                       : AlsSchedule(core_energy, growth_tolerance, growth_sweeps));
     if (!last) {
-      multiply_out_sides(block, m);
+      const Share share(block.thread(), m.rank);
+      pair_factors(share, m, 0, m.tx_side);
+      multiply_out_rx_side(block, share, m);
     } else if (block.thread() == 0) {
       fit.sweeps = schedule.sweeps();
     }
   }
   const RowMajor stored{batch.core_factors[item], m.rank};
-  for_each_entry(block.thread(), stacked_rows(m.shape), m.rank,
-                 [&](int row, int r) { stored[row][r] = m.factors[0][row][r]; });
+  const Share share(block.thread(), m.rank);
+  share.for_each_row(stacked_rows(m.shape),
+                     [&](int row) { stored[row][share.column] = m.factors[0][row][share.column]; });
 }
 
 SCATTERLOC_DEVICE void expand_factors(int thread, const DecompositionBatch& batch, int item,
                                       const AlsMatrices& m) {
   const TensorShape& core = batch.fits[item].core;
+  const Share share(thread, m.rank);
+  const int r = share.column;
   const RowMajor stacked{batch.core_factors[item], m.rank};
   SCATTERLOC_NO_UNROLL
   for (int mode = 0; mode < mode_count; ++mode) {
     const RowMajor core_factor = stacked.from_row(first_row(core, mode));
     const RowMajor basis = basis_of(batch, item, mode);
-    for_each_entry(thread, m.shape[mode], m.rank, [&](int row, int r) {
+    share.for_each_row(m.shape[mode], [&](int row) {
       m.factors[mode][row][r] = row_times_column(basis[row], core_factor, r, core[mode]);
     });
   }
@@ -262,7 +272,6 @@ SCATTERLOC_DEVICE void run(Block& block, FitWhole::Shared& shared, const FitWhol
   const AlsSchedule schedule = converge(
       block, shared, batch.tensors[item],
       {fit.energy, whole_tensor_slack * batch.options.tolerance, batch.options.max_sweeps});
-  static_assert(max_cp_rank <= cp_threads);
   if (block.thread() < fit.rank) {
     store_normalized(shared.matrices, block.thread(), {batch.factors[item], fit.rank});
   }

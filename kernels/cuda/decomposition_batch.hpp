@@ -65,6 +65,7 @@ struct DecompositionBatch {
   int count;
   Tensors tensors;
   std::array<ModeBatch, mode_count> modes;
+  int* needs_double;  // whether float sums are too coarse for the Gram matrices
   double* diagonals;  // of mode 0's Gram matrix; it adds up to the energy
   double* spectra;    // stacked, descending
   Fit* fits;

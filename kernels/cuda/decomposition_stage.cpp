@@ -60,8 +60,9 @@ void DecompositionStage::take_spectra_buffers(Arena& arena, Stream* stream) {
   batch_.spectra = spectra_.device;
   batch_.fits = fits_.device;
   batch_.diagonals = arena.take<double>(count * batch_.modes[0].unfolding.gram_order());
+  batch_.needs_double = arena.take<int>(count);
   batch_.costs = arena.take<int>(count);
-  batch_.bases = arena.take_tensors(count, basis_entries + widest_tile);
+  batch_.bases = arena.take_tensors(count, basis_entries);
 }
 
 void DecompositionStage::take_cp_buffers(Arena& arena) {
@@ -101,7 +102,9 @@ Eigenproblems DecompositionStage::eigenproblems(const ModeBatch& mode) const {
 }
 
 void DecompositionStage::enqueue_mdl(Stream& stream) const {
-  stream.launch(FormGramMatrices{batch_});
+  stream.launch(FormGramMatrices<float>{{batch_}});
+  stream.launch(ChoosePrecision{batch_});
+  stream.launch(FormGramMatrices<double>{{batch_}});
   for (const ModeBatch& mode : batch_.modes) {
     if (mode.unfolding.gram_order() > 1) {
       stream.zero(eigen_workspace_, eigen_workspace_entries_ * sizeof(DoubleComplex));

@@ -5,6 +5,7 @@
 
 #include "kernels/cuda/channel_kernels.hpp"
 #include "kernels/cuda/cp_kernels.hpp"
+#include "kernels/cuda/mode_gram_kernels.hpp"
 #include "kernels/cuda/spectra_kernels.hpp"
 
 namespace scatterloc::gpu {
@@ -21,6 +22,7 @@ using OneOf = std::variant<Kernels...>;
 
 /// In the order in which a batch meets them.
 using Kernel = OneOf<DrawPaths, Steer, SteerElements, JoinResponses, SetNoiseLevels, AddNoise,
-                     FormGramMatrices, ChooseRanks, Compress, FitCore, FitWhole>;
+                     FormGramMatrices<float>, ChoosePrecision, FormGramMatrices<double>,
+                     ChooseRanks, Compress, FitCore, FitWhole>;
 
 }  // namespace scatterloc::gpu

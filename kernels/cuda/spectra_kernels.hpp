@@ -8,120 +8,6 @@
 
 namespace scatterloc::gpu {
 
-/// One block for each 4 by 4 tile in the lower triangle of each Gram matrix. Its threads share out
-/// the columns and sum in double: above 40 dB, MDL would count float rounding as paths.
-struct FormGramMatrices {
-  static constexpr int threads = 64;
-  static constexpr int side = 4;
-  struct Shared {
-    DoubleComplex sums[side * side][threads + 1];  // the odd length avoids bank conflicts
-  };
-
-  DecompositionBatch batch;
-
-  constexpr int tiles(int mode) const {
-    const int across = divide_up(batch.modes[mode].unfolding.gram_order(), side);
-    return across * (across + 1) / 2;
-  }
-  constexpr int tiles_per_item() const {
-    return tiles(0) + tiles(1) + tiles(2) + tiles(3) + tiles(4);
-  }
-  std::int64_t blocks() const { return std::int64_t{batch.count} * tiles_per_item(); }
-};
-
-struct GramTile {
-  int mode, top, left;
-};
-
-SCATTERLOC_DEVICE GramTile find_tile(const FormGramMatrices& kernel, int tile) {
-  int mode = 0;
-  for (; tile >= kernel.tiles(mode); ++mode) {
-    tile -= kernel.tiles(mode);
-  }
-  int tile_row = 0;
-  for (; tile > tile_row; ++tile_row) {
-    tile -= tile_row + 1;
-  }
-  return {mode, tile_row * FormGramMatrices::side, tile * FormGramMatrices::side};
-}
-
-/// One thread's share of a tile's sums.
-SCATTERLOC_DEVICE void sum_tile(int thread, const FloatComplex* tensor, Unfolding unfolding,
-                                GramTile tile, FormGramMatrices::Shared& shared) {
-  constexpr int side = FormGramMatrices::side;
-  const bool tall = unfolding.is_tall();
-  const auto vector_offset = [&](int index) {
-    const int inside = smaller(index, unfolding.gram_order() - 1);
-    return tall ? unfolding.column_offset(inside) : unfolding.row_offset(inside);
-  };
-  int tops[side];
-  int lefts[side];
-  SCATTERLOC_UNROLL
-  for (int i = 0; i < side; ++i) {
-    tops[i] = vector_offset(tile.top + i);
-    lefts[i] = vector_offset(tile.left + i);
-  }
-  DoubleComplex sums[side * side] = {};
-  SCATTERLOC_NO_UNROLL
-  for (int k = thread; k < larger(unfolding.rows, unfolding.columns);
-       k += FormGramMatrices::threads) {
-    const FloatComplex* entries =
-        tensor + (tall ? unfolding.row_offset(k) : unfolding.column_offset(k));
-    DoubleComplex x[side];
-    DoubleComplex y[side];
-    SCATTERLOC_UNROLL
-    for (int i = 0; i < side; ++i) {
-      x[i] = widen(entries[tops[i]]);
-      y[i] = widen(entries[lefts[i]]);
-    }
-    SCATTERLOC_UNROLL
-    for (int i = 0; i < side * side; ++i) {
-      add_conj_product(sums[i], x[i / side], y[i % side]);
-    }
-  }
-  SCATTERLOC_UNROLL
-  for (int i = 0; i < side * side; ++i) {
-    shared.sums[i][thread] = sums[i];
-  }
-}
-
-template <typename Block>
-SCATTERLOC_DEVICE void run(Block& block, FormGramMatrices::Shared& shared,
-                           const FormGramMatrices& kernel) {
-  constexpr int side = FormGramMatrices::side;
-  const std::int64_t item = block.index() / kernel.tiles_per_item();
-  const GramTile tile =
-      find_tile(kernel, static_cast<int>(block.index() % kernel.tiles_per_item()));
-  const ModeBatch& mode = kernel.batch.modes[tile.mode];
-  sum_tile(block.thread(), kernel.batch.tensors[item], mode.unfolding, tile, shared);
-  block.sync();
-
-  const int order = mode.unfolding.gram_order();
-  const int row = tile.top + block.thread() / side;
-  const int column = tile.left + block.thread() % side;
-  if (block.thread() >= side * side || row >= order || column > row) {
-    return;
-  }
-  DoubleComplex sum{};
-  for (int thread = 0; thread < FormGramMatrices::threads; ++thread) {
-    sum += shared.sums[block.thread()][thread];
-  }
-  if (row == column) {
-    sum.im = 0;
-    if (tile.mode == 0) {
-      kernel.batch.diagonals[item * order + row] = sum.re;
-    }
-  }
-  DoubleComplex* matrix = mode.matrices + item * order * order;
-  if (order == 1) {  // its own solution, and never given to cuSOLVER
-    mode.values[item] = sum.re;
-    mode.info[item] = 0;
-    sum = {1, 0};
-  }
-  matrix[row * order + column] = conj(sum);
-  matrix[column * order + row] = sum;
-}
-
 /// One block for each item: MDL, the CP rank, the core's shape and the bases that lead to it.
 struct ChooseRanks {
   static constexpr int threads = 64;
@@ -149,7 +35,8 @@ SCATTERLOC_DEVICE bool read_spectrum(const ModeBatch& mode, std::int64_t item, d
     total += value;
     spectrum[i] = larger(value, 0.0);
   }
-  return energy == 0 || (mode.info[item] == 0 && std::fabs(total - energy) < 1e-6 * energy);
+  // The modes' traces differ by the rounding of float sums.
+  return energy == 0 || (mode.info[item] == 0 && std::fabs(total - energy) < 1e-4 * energy);
 }
 
 SCATTERLOC_DEVICE void plan_fit(const DecompositionBatch& batch, std::int64_t item,

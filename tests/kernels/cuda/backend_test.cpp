@@ -6,6 +6,7 @@
 
 #include "host/trial/self_test.hpp"
 #include "kernels/common/errors.hpp"
+#include "kernels/common/mdl.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/oracle/oracle.hpp"
 #include "tests/kernels/cuda/places.hpp"
@@ -136,6 +137,15 @@ TEST_P(CudaBackend, MatchesTheCpuAtRanksBeyondSharedMemory) {
   }
 }
 
+TEST_P(CudaBackend, MatchesTheCpuAtEveryWidthOfTile) {
+  Trials trials(scaled_paper_scene({{5, 4, 5, 4, 4}}, 20), 1, {0});
+  trials.options.max_sweeps = 1;
+  for (int rank = 1; rank <= gpu::widest_tile + 1; ++rank) {
+    trials.options.fixed_rank = rank;
+    expect_same_as_cpu(trials);
+  }
+}
+
 TEST_P(CudaBackend, EachTrialStopsOnItsOwnWhereTheCpuDoes) {
   Trials trials(scaled_paper_scene({{4, 3, 4, 3, 3}}, 10), 3, {0, 10});
   trials.options = {.min_rank = 2};
@@ -158,6 +168,31 @@ TEST_P(CudaBackend, CountsPathsExactlyAtHighSnrAndWithoutNoise) {
   for (const RecordedTrial& result : trials.on(*backend)) {
     EXPECT_EQ(result.decomposition.mode_ranks, (std::array{3, 3, 3, 3, 3})) << result.snr_index;
   }
+}
+
+TEST_P(CudaBackend, CountsPathsAsTheOracleDoesAroundTheChangeOfPrecision) {
+  const TensorShape shape{{6, 5, 6, 5, 8}};
+  for (const int scatter_points : {1, 30}) {
+    Trials trials(scaled_paper_scene(shape, scatter_points), 1, {30, 37, 39, 41, 50, 70, no_noise});
+    trials.options = {.fixed_rank = 1, .max_sweeps = 1};
+    for (const RecordedTrial& result : trials.on(*backend)) {
+      for (int mode = 0; mode < mode_count; ++mode) {
+        const auto spectrum = oracle::spectrum(shape, oracle::widen(result.tensor.values), mode);
+        EXPECT_EQ(result.decomposition.mode_ranks[mode],
+                  choose_order(spectrum.data(), shape[mode], shape.size() / shape[mode]).rank)
+            << "mode " << mode << " at " << trials.snr_db[result.snr_index];
+      }
+    }
+  }
+}
+
+TEST_P(CudaBackend, SumsLongUnfoldingsAsTheOracleDoes) {
+  // Mode 0 has more columns than one round of float sums takes.
+  const Trials trials(scaled_paper_scene({{2, 9, 10, 10, 10}}, 1), 1, {35});
+  const RecordedTrial result = trials.on(*backend)[0];
+  const std::vector<double> expected =
+      oracle::spectrum(result.tensor.shape, oracle::widen(result.tensor.values), 0);
+  EXPECT_LT(spectrum_difference(result.decomposition.spectra[0], expected), 1e-7);
 }
 
 TEST_P(CudaBackend, ATrialDoesNotDependOnItsBatch) {
