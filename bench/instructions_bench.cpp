@@ -9,6 +9,7 @@
 #include "host/base/text_table.hpp"
 #include "host/scene/channel.hpp"
 #include "host/trial/draw_trials.hpp"
+#include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/cuda/cuda_backend.hpp"
 #include "tests/kernels/cuda/ptx_device/ptx_kernels.hpp"
 
@@ -18,7 +19,7 @@ using namespace scatterloc;
 
 struct Options {
   double snr_db = 10;
-  int trials = 16;
+  int trials = 64;  // the sweeps of single trials differ severalfold
   std::uint64_t seed = 1;
   std::string kernel;  // whose source lines are listed
 };
@@ -26,12 +27,12 @@ struct Options {
 using CountedRows = std::vector<std::pair<std::string, ptx::Counts>>;
 
 void print_counts(const std::string& subject, const CountedRows& rows, int trials) {
-  TextTable table{{subject, "warp instructions", "FP64", "loads and stores", "divisions",
+  TextTable table{{subject, "warp instructions", "FP32", "FP64", "loads and stores", "divisions",
                    "barriers", "blocks", "launches"}};
   for (const auto& [name, counts] : rows) {
     std::vector<std::string>& cells = table.emplace_back(1, name);
-    for (const std::int64_t count :
-         {counts.instructions, counts.fp64, counts.accesses, counts.divisions, counts.barriers}) {
+    for (const std::int64_t count : {counts.instructions, counts.fp32, counts.fp64, counts.accesses,
+                                     counts.divisions, counts.barriers}) {
       cells.push_back(fmt::format("{:.0f}", 1.0 * count / trials));
     }
     cells.push_back(short_number(1.0 * counts.blocks / trials));
@@ -72,8 +73,8 @@ void draw_and_decompose(Backend& backend, const Options& options) {
     ranks += trial.decomposition.rank;
     sweeps += trial.decomposition.sweeps;
   }
-  fmt::print("Mean rank {:.1f}, mean sweeps {:.1f}.\n", ranks / options.trials,
-             sweeps / options.trials);
+  fmt::print("On {}: mean rank {:.1f}, mean sweeps {:.1f}.\n", backend.name(),
+             ranks / options.trials, sweeps / options.trials);
 }
 
 }  // namespace
@@ -94,6 +95,7 @@ int main(int argc, char** argv) {
   fmt::print("The mean of {} trials at {} dB; launches are for all of them.\n", options.trials,
              options.snr_db);
   draw_and_decompose(*gpu::make_backend(testing::make_host_device(control)), options);
+  draw_and_decompose(*cpu::make_backend(), options);
   print_kernels(kernels, options.trials);
   if (!options.kernel.empty()) {
     print_lines(kernels.interpreter(options.kernel), options.trials);

@@ -12,8 +12,8 @@ struct Counts {
   /// Without those that machine code mostly folds into others: moves, unconditional jumps,
   /// conversions between integers or addresses, and reads of parameters.
   std::int64_t instructions = 0;
-  /// Among them: arithmetic, comparisons and conversions in double.
-  std::int64_t fp64 = 0;
+  /// Among them: arithmetic, comparisons and conversions in float and in double.
+  std::int64_t fp32 = 0, fp64 = 0;
   /// Among them: loads and stores.
   std::int64_t accesses = 0;
   /// Among them: divisions, remainders and exact roots, each many machine instructions.

@@ -172,6 +172,7 @@ TEST(PtxInterpreter, CountsEachPathOfAWarpAndJoinsThemAgain) {
   const Counts counts = kernel.interpreter.counts();
   const int warps = 3 * 2;
   EXPECT_EQ(counts.instructions, warps * (2 + 3 + 4 * 5 + 2));
+  EXPECT_EQ(counts.fp32, 0);
   EXPECT_EQ(counts.fp64, warps * 4);
   EXPECT_EQ(counts.barriers, 3);
   EXPECT_EQ(counts.launches, 1);
