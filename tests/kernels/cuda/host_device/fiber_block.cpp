@@ -6,7 +6,6 @@
 #include <boost/context/fixedsize_stack.hpp>
 #include <numeric>
 #include <stdexcept>
-#include <string_view>
 
 #include "tests/kernels/cuda/host_device/sanitizer.hpp"
 
@@ -39,11 +38,6 @@ std::vector<int> FiberBlock::arrange(int count) {
     std::ranges::shuffle(numbers, random_);
   }
   return numbers;
-}
-
-void FiberBlock::ignore_barrier(std::string file_name, int line) {
-  ignored_file_ = "/" + std::move(file_name);
-  ignored_line_ = line;
 }
 
 void FiberBlock::run(std::int64_t index, int threads, const std::function<void()>& body) {
@@ -81,9 +75,6 @@ void FiberBlock::run(std::int64_t index, int threads, const std::function<void()
 }
 
 void FiberBlock::sync(const char* file, int line) {
-  if (line == ignored_line_ && std::string_view(file).ends_with(ignored_file_)) {
-    return;
-  }
   fibers_[thread_].waiting_at = {file, line};
   yield();
 }

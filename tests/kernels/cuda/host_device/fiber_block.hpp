@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <functional>
 #include <random>
-#include <string>
 #include <vector>
 
 namespace scatterloc::testing {
@@ -25,9 +24,6 @@ class FiberBlock {
 
   /// The numbers below `count`, in this block's kind of order.
   std::vector<int> arrange(int count);
-
-  /// For mutation testing: from now on, the barrier at this line does nothing.
-  void ignore_barrier(std::string file_name, int line);
 
   int thread() const { return thread_; }
   std::int64_t index() const { return index_; }
@@ -61,8 +57,6 @@ class FiberBlock {
   const std::function<void()>* body_ = nullptr;  // null tells the fibers to end
   std::int64_t index_ = 0;
   int thread_ = 0;
-  std::string ignored_file_;
-  int ignored_line_ = 0;
 };
 
 }  // namespace scatterloc::testing

@@ -179,7 +179,7 @@ class HostStream final : public gpu::Stream {
 
 class HostDevice final : public gpu::Device {
  public:
-  explicit HostDevice(HostDeviceControl& control) : machine_{control} { mutate(machine_.block); }
+  explicit HostDevice(HostDeviceControl& control) : machine_{control} {}
 
   ~HostDevice() override {
     require(machine_.memory.used(Space::device) + machine_.memory.used(Space::pinned) == 0,

@@ -26,12 +26,6 @@ bool is_mutant(std::string_view name) {
   return mutant() == name;
 }
 
-void mutate(FiberBlock& block) {
-  if (const auto colon = mutant().find(':'); colon != std::string::npos) {
-    block.ignore_barrier(mutant().substr(0, colon), std::stoi(mutant().substr(colon + 1)));
-  }
-}
-
 void mutate(gpu::Products& p) {
   using enum gpu::Operation;
   set_in("gemm-a-transposed", p.operation_a, transpose);

@@ -3,7 +3,6 @@
 #include <string_view>
 
 #include "kernels/cuda/device.hpp"
-#include "tests/kernels/cuda/host_device/fiber_block.hpp"
 
 /// Faults planted at run time, to show that the tests notice them. The environment variable
 /// SCATTERLOC_MUTANT names one; mutate.sh tries them all.
@@ -11,8 +10,6 @@ namespace scatterloc::testing {
 
 bool is_mutant(std::string_view name);
 
-/// The mutant "FILE:LINE" removes the barrier there.
-void mutate(FiberBlock& block);
 void mutate(gpu::Products& products);
 void mutate(gpu::Eigenproblems& problems);
 
