@@ -10,6 +10,7 @@
 #include "kernels/cuda/fit/gram_kernels.hpp"
 #include "kernels/cuda/fit/scan_kernel.hpp"
 #include "kernels/cuda/fit/step_kernel.hpp"
+#include "kernels/cuda/mode_gram_kernels.hpp"
 #include "kernels/cuda/spectra_kernels.hpp"
 
 namespace scatterloc::gpu {
@@ -27,10 +28,11 @@ using OneOf = std::variant<Kernels...>;
 /// In the order in which a batch meets them.
 using Kernel =
     OneOf<DrawPaths, FormPathFeatures, SumPathPairs, SumSlopedEntries, Steer, SteerElements,
-          JoinResponses, SetNoiseLevels, AddNoise, FormGramMatrices, ChooseRanks, Compress, FitCore,
-          FitWhole, EachTask<OpenLink>, EachTask<MeasureBins>, EachTask<ScanResidual>,
-          EachTask<ProbeResidual<float>>, EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>,
-          EachTask<EvaluatePaths<float>>, EachTask<EvaluatePaths<double>>,
-          EachTask<TakeStep<float>>, EachTask<TakeStep<double>>, EachTask<PrunePaths>>;
+          JoinResponses, SetNoiseLevels, AddNoise, FormGramMatrices<float>, ChoosePrecision,
+          FormGramMatrices<double>, ChooseRanks, Compress, FitCore, FitWhole, EachTask<OpenLink>,
+          EachTask<MeasureBins>, EachTask<ScanResidual>, EachTask<ProbeResidual<float>>,
+          EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>, EachTask<EvaluatePaths<float>>,
+          EachTask<EvaluatePaths<double>>, EachTask<TakeStep<float>>, EachTask<TakeStep<double>>,
+          EachTask<PrunePaths>>;
 
 }  // namespace scatterloc::gpu

@@ -18,6 +18,24 @@ struct TakeStep {
   double* inverse_blocks;  // if the system has unit columns
 };
 
+/// The blocks below the diagonal are the adjoints of those above it.
+template <typename Block, typename Real>
+SCATTERLOC_DEVICE void form_gram_of_forms(Block& block, const ComplexMatrix<Real> forms, int count,
+                                          const ComplexMatrix<Real> gram) {
+  SCATTERLOC_NO_UNROLL
+  for (int first = 0; first < forms.columns; first += count) {
+    const ComplexMatrix<Real> rest{forms.values + first, forms.rows, forms.columns - first,
+                                   forms.row_stride};
+    multiply_adjoint<Real>(block, rest.first_columns(count), rest,
+                           [=](int row, int column, BasicComplex<Real> inner) {
+                             gram(first + row, first + column) = inner;
+                             if (column >= count) {
+                               gram(first + column, first + row) = conj(inner);
+                             }
+                           });
+  }
+}
+
 template <typename Block, typename Real>
 SCATTERLOC_DEVICE void form_normal_equations(Block& block, const TakeStep<Real>& task) {
   const Linearization<Real>& model = task.model;
@@ -25,8 +43,7 @@ SCATTERLOC_DEVICE void form_normal_equations(Block& block, const TakeStep<Real>&
   form_responses(block, task.link, model.paths);
   SCATTERLOC_NO_UNROLL
   for (int m = 0; m < response_count; ++m) {
-    multiply_adjoint<Real>(block, model.paths.rounded[m], model.paths.rounded[m],
-                           into(model.grams[m]));
+    form_gram_of_forms(block, model.paths.rounded[m], model.paths.count, model.grams[m]);
   }
   block.sync();
   for_each_entry(block, free_parameters, model.paths.count,
@@ -75,7 +92,8 @@ SCATTERLOC_DEVICE void run_task(Block& block, NoSharedMemory& /*shared*/,
   }
   substitute_back(block, system);
   const int first = task.model.first[0];
-  for_each_index(block, system.size - first, [&](int i) { task.step[i] = system.solution[first + i]; });
+  for_each_index(block, system.size - first,
+                 [&](int i) { task.step[i] = system.solution[first + i]; });
   if (system.units > 0) {
     write_inverse_blocks(block, task);
   }

@@ -48,12 +48,12 @@ class Layout {
     }
     link_.bins = placer_.array<FloatComplex>(std::int64_t{bins} * pairs, Region::resident);
     const auto band_tones = placer_.matrix<FloatComplex>(bins, subcarriers);
-    return {place(OpenLink{link_,
-                           weights,
-                           placer_.input<int>(request.offsets),
-                           {tensor_.values + request.first_subcarrier, pairs, subcarriers,
-                            all_subcarriers},
-                           band_tones}),
+    return {place(OpenLink{
+                link_,
+                weights,
+                placer_.input<int>(request.offsets),
+                {tensor_.values + request.first_subcarrier, pairs, subcarriers, all_subcarriers},
+                band_tones}),
             Products{.operation_a = Operation::transpose,
                      .operation_b = Operation::none,
                      .m = pairs,
@@ -90,28 +90,31 @@ class Layout {
     };
     // The last product writes powers, so no stage holds the whole grid.
     const std::int64_t stage_columns = std::max(ports(1), grid[2] * link_.responses[1].sides[1]);
-    const auto stage = [&] { return placer_.matrix<FloatComplex>(widest(0), stage_columns).values; };
-    return {place(ScanResidual{
-        .link = link_,
-        .model = tables<float>(request.paths, Slopes::without),
-        .gains = placer_.input<DoubleComplex>(request.gains),
-        .least_energy = request.least_energy,
-        .order = placer_.input<int>(request.order),
-        .old_ceilings = placer_.input<double>(request.ceilings),
-        .tone = placer_.array<FloatComplex>(ports(band_response)),
-        .transmit = placer_.matrix<FloatComplex>(count, ports(0)),
-        .receive = placer_.matrix<FloatComplex>(count, ports(1)),
-        .stages = {stage(), stage()},
-        .power = placer_.matrix<float>(grid.rows(), grid[2] * grid[3]).values,
-        .ceilings = placer_.output<double>(request.ceilings),
-        .level = number(request.level),
-        .peaks = placer_.output<GridPeak>(request.peaks)})};
+    const auto stage = [&] {
+      return placer_.matrix<FloatComplex>(widest(0), stage_columns).values;
+    };
+    return {
+        place(ScanResidual{.link = link_,
+                           .model = tables<float>(request.paths, Slopes::without),
+                           .gains = placer_.input<DoubleComplex>(request.gains),
+                           .least_energy = request.least_energy,
+                           .order = placer_.input<int>(request.order),
+                           .old_ceilings = placer_.input<double>(request.ceilings),
+                           .tone = placer_.array<FloatComplex>(ports(band_response)),
+                           .transmit = placer_.matrix<FloatComplex>(count, ports(0)),
+                           .receive = placer_.matrix<FloatComplex>(count, ports(1)),
+                           .stages = {stage(), stage()},
+                           .power = placer_.matrix<float>(grid.rows(), grid[2] * grid[3]).values,
+                           .ceilings = placer_.output<double>(request.ceilings),
+                           .level = number(request.level),
+                           .peaks = placer_.output<GridPeak>(request.peaks)})};
   }
 
   Work operator()(const fit::Overlap& request) {
     const int count = request.paths.count();
-    return {place(OverlapPaths{link_, tables<double>(request.paths, Slopes::without),
-                               overlaps(count, count), placer_.output<double>(request.magnitudes)})};
+    return {
+        place(OverlapPaths{link_, tables<double>(request.paths, Slopes::without),
+                           overlaps(count, count), placer_.output<double>(request.magnitudes)})};
   }
 
   Work operator()(const fit::Prune& request) {
@@ -166,14 +169,14 @@ class Layout {
       return answer.empty() ? placer_.array<double>(per_path * count)
                             : placer_.output<double>(answer);
     };
-    PathTables<Real> result{
-        .count = count,
-        .has_slopes = slopes == Slopes::with,
-        .frequencies = placer_.input<double>(paths.frequencies),
-        .element_errors =
-            paths.element_errors.empty() ? nullptr : placer_.input<double>(paths.element_errors),
-        .norms = answer_or_scratch(norms, response_count),
-        .apertures = answer_or_scratch(apertures, mode_count)};
+    PathTables<Real> result{.count = count,
+                            .has_slopes = slopes == Slopes::with,
+                            .frequencies = placer_.input<double>(paths.frequencies),
+                            .element_errors = paths.element_errors.empty()
+                                                  ? nullptr
+                                                  : placer_.input<double>(paths.element_errors),
+                            .norms = answer_or_scratch(norms, response_count),
+                            .apertures = answer_or_scratch(apertures, mode_count)};
     for (int m = 0; m < response_count; ++m) {
       const ResponseOnDevice& response = link_.responses[m];
       const int columns = (1 + (result.has_slopes ? sides_of(m) : 0)) * count;
@@ -190,12 +193,13 @@ class Layout {
     return result;
   }
 
-  std::array<ComplexMatrix<double>, response_count> for_each_response(int rows, int columns) {
-    const auto one = [&] { return placer_.matrix<DoubleComplex>(rows, columns); };
+  template <typename Real>
+  std::array<ComplexMatrix<Real>, response_count> for_each_response(int rows, int columns) {
+    const auto one = [&] { return placer_.matrix<BasicComplex<Real>>(rows, columns); };
     return {one(), one(), one()};
   }
 
-  Overlaps overlaps(int rows, int columns) { return {for_each_response(rows, columns)}; }
+  Overlaps overlaps(int rows, int columns) { return {for_each_response<double>(rows, columns)}; }
 
   template <typename Real>
   Contractions<Real> contractions(int count, int model_count) {
@@ -206,7 +210,7 @@ class Layout {
             slab_ports,
             placer_.matrix<BasicComplex<Real>>(count, columns),
             placer_.matrix<BasicComplex<Real>>(columns, count),
-            for_each_response(model_count, count)};
+            for_each_response<Real>(model_count, count)};
   }
 
   /// Without its solution.
@@ -242,7 +246,7 @@ class Layout {
     const fit::Paths probes{request.at, request.paths.element_errors};
     return {place(ProbeResidual<Real>{
         .link = link_,
-        .model = tables<double>(request.paths, Slopes::without),
+        .model = tables<Real>(request.paths, Slopes::without),
         .gains = placer_.input<DoubleComplex>(request.gains),
         .probes = tables<Real>(probes, Slopes::with, request.apertures),
         .overlaps = overlaps(probes.count(), request.paths.count()),
@@ -292,27 +296,26 @@ class Layout {
         first[p + 1] = first[p] + request.terms[p].own_count;
       }
     };
-    Linearization<Real> model{
-        .paths = tables<Real>(request.paths, Slopes::with),
-        .gains = placer_.input<BasicComplex<Real>>(count, round_gains),
-        .terms = placer_.input<fit::PathTerms<Real>>(count, round_all_terms),
-        .ridges = placer_.input<double>(request.ridges),
-        .first = placer_.input<int>(count + 1, number_parameters),
-        .moving_shared = request.moving_shared,
-        .common_curvatures = placer_.input<double>(request.common_curvatures),
-        .common_pulls = placer_.input<double>(request.common_pulls),
-        .relative_ridge = request.relative_ridge,
-        .grams = {gram(0), gram(1), gram(band_response)},
-        .half = placer_.matrix<Real>(size + 1, free_parameters * count),
-        .system = linear_system<Real>(size, 2 * count, units)};
+    Linearization<Real> model{.paths = tables<Real>(request.paths, Slopes::with),
+                              .gains = placer_.input<BasicComplex<Real>>(count, round_gains),
+                              .terms = placer_.input<fit::PathTerms<Real>>(count, round_all_terms),
+                              .ridges = placer_.input<double>(request.ridges),
+                              .first = placer_.input<int>(count + 1, number_parameters),
+                              .moving_shared = request.moving_shared,
+                              .common_curvatures = placer_.input<double>(request.common_curvatures),
+                              .common_pulls = placer_.input<double>(request.common_pulls),
+                              .relative_ridge = request.relative_ridge,
+                              .grams = {gram(0), gram(1), gram(band_response)},
+                              .half = placer_.matrix<Real>(size + 1, free_parameters * count),
+                              .system = linear_system<Real>(size, 2 * count, units)};
     model.system.solution = placer_.array<Real>(model.system.order());
-    return {place(TakeStep<Real>{
-        .link = link_,
-        .model = model,
-        .error_slopes = {error_slopes(0, model.paths), error_slopes(1, model.paths)},
-        .step = placer_.output<double>(request.step),
-        .promised = number(request.promised),
-        .inverse_blocks = placer_.output<double>(request.inverse_blocks)})};
+    return {place(
+        TakeStep<Real>{.link = link_,
+                       .model = model,
+                       .error_slopes = {error_slopes(0, model.paths), error_slopes(1, model.paths)},
+                       .step = placer_.output<double>(request.step),
+                       .promised = number(request.promised),
+                       .inverse_blocks = placer_.output<double>(request.inverse_blocks)})};
   }
 
   const FittedTensor& tensor_;
