@@ -16,7 +16,7 @@ void run_report(const Arguments& arguments) {
 
 Command report_command() {
   return {.name = "report",
-          .summary = "Write summary.csv and report.html again, from the stored trials",
+          .summary = "Write a sweep's tables and report.html again, from the stored trials",
           .examples = R"(It serves a finished, interrupted or killed run of sweep or reproduce.
 
 Example:

@@ -19,12 +19,14 @@ const std::map<std::string, std::string>& result_signatures() {
       {"channel.mat", "MAT-file, from scatterloc"},
       {"channel.npy", "c8', 'fortran_order': False"},
       {"comparison.csv", "source,los,scattering,"},
+      {"coverage.csv", "method,selection,los,"},
       {"factors.csv", "mode,index,component,"},
       {"links.csv", "link,tx_x,tx_y,tx_z,rx_x,"},
       {"paths.csv", "link,delay_s,aod_az_deg,"},
       {"points.csv", "link,path,surface,"},
       {"positions.csv", "link,status,"},
       {"report.html", "<!DOCTYPE html>"},
+      {"skipped.csv", "los,scattering,alpha,"},
       {"summary.csv", "method,selection,los,"},
       {"surfaces.csv", "link,surface,center_x,"},
       {config_name, "format_version = "},
@@ -52,7 +54,9 @@ const std::vector<ResultKind>& result_kinds() {
        {"channel.npy", "channel.mat", "factors.csv", "paths.csv"},
        true},
       // sweep and reproduce.
-      {{store_name}, {"report.html", "comparison.csv", "summary.csv", config_name}}};
+      {{store_name},
+       {"report.html", "comparison.csv", "coverage.csv", "skipped.csv", "summary.csv",
+        config_name}}};
   return kinds;
 }
 

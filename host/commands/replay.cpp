@@ -37,8 +37,11 @@ std::string replay(const ReplayRequest& request, const Session& session) {
     source.text = stored_config_text(std::exchange(source.file, {}));
     source.stored_weights = [&] { return stored_weights(request.config.file); };
   }
-  const Config config = load_config(source, ConfigUse::simulation, nullptr, session.monitor);
-  const GridPoint point = session.choose_point(config.sweep);
+  Config config;
+  ConfigNotes notes;
+  session.run(
+      [&] { config = load_config(source, ConfigUse::simulation, &notes, session.monitor); });
+  const GridPoint point = session.choose_point(config.sweep, notes.skipped);
   const Config at_point = narrowed_to(config, point);
   admit(replay_workload(at_point), 1, session.monitor);
   Replay replayed;

@@ -46,7 +46,7 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   if (holds_stored_config(folder)) {
     write_file(folder / config_name, config_text);  // a kill may have left an earlier run's
   }
-  write_summary({folder / "summary.csv"}, summary);
+  write_sweep_tables(folder, summary);
   session.monitor.warn_of(is_reproduction ? write_paper_report(folder, summary)
                                           : write_sweep_report(folder, summary));
   if (summary.complete && !lacks_reference) {
@@ -57,7 +57,8 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   if (summary.series.empty()) {
     return "";
   }
-  return is_reproduction ? format_comparison(compare_with_paper(summary)) : format_summary(summary);
+  return is_reproduction ? format_comparison(compare_with_paper(summary))
+                         : format_summary(summary, true);
 }
 
 }  // namespace scatterloc::commands

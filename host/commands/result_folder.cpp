@@ -120,8 +120,10 @@ std::vector<std::string> ResultFolder::outdated_files() const {
   }
   std::vector<std::string> outdated;
   if (resumes_) {
-    if (looks_written_by_us(path(), "comparison.csv")) {
-      outdated.emplace_back("comparison.csv");
+    for (const char* name : {"comparison.csv", "coverage.csv", "skipped.csv"}) {
+      if (looks_written_by_us(path(), name)) {
+        outdated.emplace_back(name);
+      }
     }
   } else {
     const auto is_read = [&](const std::string& name) {

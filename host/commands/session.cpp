@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <mutex>
 
-#include "host/trial/draw_trials.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/cpu/instruction_set.hpp"
 
@@ -73,13 +72,20 @@ std::unique_ptr<Backend> Session::open_backend() const {
   return backend;
 }
 
-GridPoint Session::choose_point(const SweepPlan& plan) const {
-  GridPoint point = representative_point(plan);
-  if (list_series(plan).back().channel > 0 || plan.snr_db.size() > 1) {
+GridPoint Session::choose_point(const SweepPlan& plan,
+                                std::span<const SkippedPoint> skipped) const {
+  const std::vector<GridPoint> channels = list_channels(plan);
+  std::size_t first = 0;
+  while (is_skipped(skipped, first)) {
+    ++first;
+  }
+  GridPoint point = channels.at(first);
+  point.snr_db = std::ranges::max(plan.snr_db);
+  if (channels.size() > 1 || plan.snr_db.size() > 1) {
     monitor.note(fmt::format(
-        "the grid has several points, so this takes the highest SNR and the first of each other "
-        "list: {}; --snr, --alpha, --scattering, --los and --axis choose another",
-        describe(plan, point)));
+        "the grid has several points, so this takes the highest SNR and the first {}: {}; --snr, "
+        "--alpha, --scattering, --los and --axis choose another",
+        first == 0 ? "of each other list" : "point that can exist", describe(plan, point)));
   }
   return point;
 }

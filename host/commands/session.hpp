@@ -26,8 +26,9 @@ struct Session {
   /// Says which backend it took, and why.
   std::unique_ptr<Backend> open_backend() const;
 
-  /// For a command that takes one grid point. Says which, if the grid has several.
-  GridPoint choose_point(const SweepPlan& plan) const;
+  /// For a command that takes one grid point: the first that is not skipped, at the highest SNR.
+  /// Says which, if the grid has several.
+  GridPoint choose_point(const SweepPlan& plan, std::span<const SkippedPoint> skipped) const;
 };
 
 }  // namespace scatterloc::commands

@@ -30,11 +30,13 @@ std::string simulate(const SimulateRequest& request, const Session& session, Sim
   if (memory == nullptr && request.output.folder.empty()) {
     throw InputError("keep: the trials would go nowhere; keep them, or give a folder as `out`");
   }
-  const Config grid = session.read_config(request.config, ConfigUse::simulation);
+  Config grid;
+  ConfigNotes notes;
+  session.run([&] { grid = session.read_config(request.config, ConfigUse::simulation, &notes); });
   if (request.refuse_lists) {
     require_one_point(request.config, grid.sweep);
   }
-  const GridPoint point = session.choose_point(grid.sweep);
+  const GridPoint point = session.choose_point(grid.sweep, notes.skipped);
   const Config config = narrowed_to(grid, point);
 
   session.run([&] {

@@ -65,8 +65,12 @@ void wait_for_readers(TrialStore& store, const RunOptions& options) {
 class FolderSweep {
  public:
   /// `further_names` are files that the caller writes besides the report.
-  FolderSweep(const Config& config, const Output& output, const InputFiles& inputs,
-              const RunOptions& options, std::vector<std::string> further_names = {}) {
+  FolderSweep(const Config& config, const std::vector<SkippedPoint>& skipped, const Output& output,
+              const InputFiles& inputs, RunOptions options,
+              std::vector<std::string> further_names = {}) {
+    options.wanted = [&skipped, wanted = options.wanted](const Series& series) {
+      return !is_skipped(skipped, series.channel) && (!wanted || wanted(series));
+    };
     const Monitor& monitor = options.monitor;
     const std::string config_text = to_toml(config);
     Lanes lanes = open_lanes(options);
@@ -74,7 +78,9 @@ class FolderSweep {
     admit(workload, lanes.threads(), monitor);
     monitor.start("trials");
     std::vector<std::string> names = std::move(further_names);
-    names.insert(names.end(), {"report.html", "summary.csv", store_name, store_journal_name});
+    names.emplace_back("report.html");
+    std::ranges::move(sweep_table_names(config.sweep, !skipped.empty()), std::back_inserter(names));
+    names.insert(names.end(), {store_name, store_journal_name});
     folder_ = open_results(output, names, inputs, config_text);
 
     const std::unique_ptr<TrialStore> store = open_store(config, options);
@@ -87,12 +93,12 @@ class FolderSweep {
     outcome.interrupted = run_trials(config, config_text, *store, std::move(lanes), options);
     monitor.end();
 
-    outcome.summary = summarize(*store, config, options.wanted, monitor);
+    outcome.summary = summarize(*store, config, options.wanted, monitor, skipped);
     if (folder_) {
       if (workload.is_long()) {
         monitor.note("writing the summary and the report; the trials are safely stored");
       }
-      write_summary({*folder_ / "summary.csv"}, outcome.summary);
+      write_sweep_tables(folder_->path(), outcome.summary);
     }
   }
 
@@ -162,7 +168,7 @@ SweepOutcome lead_or_serve(const SweepRequest& request, const Session& session,
   return outcome;
 }
 
-Config read_sweep_config(const SweepRequest& request, const Session& session) {
+Config read_sweep_config(const SweepRequest& request, const Session& session, ConfigNotes& notes) {
   ConfigSource source = request.config;
   if (!request.output.folder.empty() && !request.output.overwrite) {
     source.stored_weights = [&] { return stored_weights(request.output.folder); };
@@ -174,7 +180,10 @@ Config read_sweep_config(const SweepRequest& request, const Session& session) {
     }
     source.overrides.push_back({"sweep.external", to_toml(Value{names})});
   }
-  Config config = session.read_config(source, ConfigUse::simulation);
+  Config config = session.read_config(source, ConfigUse::simulation, &notes);
+  if (!notes.skipped.empty()) {
+    session.monitor.note(describe_skipped(config.sweep, notes.skipped));
+  }
   if (!request.own_methods.empty()) {
     // Reading a list drops a name that comes twice, which would lose an estimator.
     config.sweep.external.clear();
@@ -194,11 +203,13 @@ Config read_sweep_config(const SweepRequest& request, const Session& session) {
 
 SweepOutcome sweep(const SweepRequest& request, const Session& session) {
   return lead_or_serve(request, session, [&](const RunOptions& options) {
-    const Config config = read_sweep_config(request, session);
+    ConfigNotes notes;
+    const Config config = read_sweep_config(request, session, notes);
     if (request.output.folder.empty()) {
       session.monitor.note("without --out the tables are given, and nothing is kept");
     }
-    FolderSweep run(config, request.output, input_files(request.config, config), options);
+    FolderSweep run(config, notes.skipped, request.output, input_files(request.config, config),
+                    options);
     if (!request.output.folder.empty()) {
       session.monitor.warn_of(
           write_sweep_report(request.output.folder, run.outcome.summary, options.methods));
@@ -213,7 +224,7 @@ SweepOutcome reproduce(const SweepRequest& request, const Session& session) {
     const Config base = session.read_config(request.config, ConfigUse::simulation);
     const auto& [folder, overwrite] = request.output;
     options.wanted = is_published;
-    FolderSweep paper(paper_config(base), request.output, {}, options, {"comparison.csv"});
+    FolderSweep paper(paper_config(base), {}, request.output, {}, options, {"comparison.csv"});
     SweepOutcome& outcome = paper.outcome;
 
     // This runs no trial after a stop, but it gives the second folder this run's configuration.
@@ -224,8 +235,8 @@ SweepOutcome reproduce(const SweepRequest& request, const Session& session) {
     } else {
       session.monitor.note("Table II again, with the SNR of the unblocked direct path");
     }
-    const FolderSweep second(los_reference_config(base), {folder / los_reference_folder, overwrite},
-                             {}, options);
+    const FolderSweep second(los_reference_config(base), {},
+                             {folder / los_reference_folder, overwrite}, {}, options);
     second.conclude();
     outcome.interrupted |= second.outcome.interrupted;
 

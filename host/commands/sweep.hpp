@@ -19,7 +19,7 @@ struct SweepOutcome {
   bool is_first_rank = true;
 };
 
-/// Runs the trials that the folder lacks, then writes summary.csv and the report. If the monitor
+/// Runs the trials that the folder lacks, then writes the tables and the report. If the monitor
 /// stops it, it does the same for what is stored.
 SweepOutcome sweep(const SweepRequest& request, const Session& session);
 

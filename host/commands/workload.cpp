@@ -49,8 +49,11 @@ TensorShape largest_shape(const Config& config, const std::vector<Series>& serie
   TensorShape largest;
   for (std::size_t i = 0; i < series.size(); ++i) {
     if (i == 0 || series[i].point.axis_values != series[i - 1].point.axis_values) {
-      const TensorShape shape = config_at(config, series[i].point).scene.link.shape();
-      largest = shape.size() > largest.size() ? shape : largest;
+      // A point without a link, or with a tensor past the limit, is skipped.
+      const std::optional<Config> here = try_config_at(config, series[i].point);
+      const TensorShape shape = here ? here->scene.link.shape() : largest;
+      largest =
+          shape.size() > largest.size() && shape.size() <= max_tensor_entries ? shape : largest;
     }
   }
   return largest;

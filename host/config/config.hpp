@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -11,10 +12,27 @@
 
 namespace scatterloc {
 
+/// A list that its copies share. The configuration is copied for each grid point, and an axis may
+/// list thousands of positions.
+class AxisValues {
+ public:
+  AxisValues(Value::List values = {})
+      : values_(std::make_shared<const Value::List>(std::move(values))) {}
+
+  const Value::List& list() const { return *values_; }
+  auto begin() const { return values_->begin(); }
+  auto end() const { return values_->end(); }
+  std::size_t size() const { return values_->size(); }
+  bool empty() const { return values_->empty(); }
+
+ private:
+  std::shared_ptr<const Value::List> values_;
+};
+
 /// A configuration key swept over `values`. Keys joined by '+' take each value together.
 struct Axis {
   std::string key;
-  std::vector<Value> values;
+  AxisValues values;
 };
 
 /// The [sweep] table: the grid is the product of all its lists.

@@ -9,7 +9,6 @@
 #include "host/base/text.hpp"
 #include "host/base/value_reading.hpp"
 #include "host/config/doubts.hpp"
-#include "host/config/grid.hpp"
 #include "host/config/key_table.hpp"
 #include "host/config/toml_settings.hpp"
 #include "host/config/weight_lookup.hpp"
@@ -223,7 +222,9 @@ Config load_config(const ConfigSource& source, ConfigUse use, ConfigNotes* notes
       warn_of(range_doubts(setting.key, setting.value));
     }
     if (use == ConfigUse::simulation) {
-      warn_of(validate(config, monitor));
+      GridCheck check = check_grid(config, monitor);
+      warn_of(check.warnings);
+      found.skipped = std::move(check.skipped);
     } else {
       warn_of(validate(config.scene.link));
       warn_of(rank_doubts(config));
@@ -281,7 +282,7 @@ std::string keys_to_toml(const Config& config) {
   }
   text += config.sweep.axes.empty() ? "" : "\n[sweep.axes]\n";
   for (const Axis& axis : config.sweep.axes) {
-    text += fmt::format("{} = {}\n", to_toml(Value{axis.key}), to_toml(Value{axis.values}));
+    text += fmt::format("{} = {}\n", to_toml(Value{axis.key}), to_toml(Value{axis.values.list()}));
   }
   return text;
 }

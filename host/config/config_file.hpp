@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "host/base/monitor.hpp"
-#include "host/config/config.hpp"
+#include "host/config/grid_check.hpp"
 
 namespace scatterloc {
 
@@ -44,6 +44,7 @@ enum class ConfigUse {
 struct ConfigNotes {
   std::vector<std::string> warnings;
   std::vector<std::string> keys_set;
+  std::vector<SkippedPoint> skipped;  // of a simulation
 
   /// Whether `key`, or any item or key beneath it, was set.
   bool sets(const std::string& key) const;

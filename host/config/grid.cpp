@@ -3,12 +3,11 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <numeric>
 #include <set>
 
-#include "host/base/slow_step.hpp"
-#include "host/config/doubts.hpp"
+#include "host/base/spelling.hpp"
 #include "host/config/keys.hpp"
-#include "host/scene/validate.hpp"
 #include "kernels/common/errors.hpp"
 
 namespace scatterloc {
@@ -17,10 +16,10 @@ namespace {
 constexpr std::size_t max_name_bytes = 200;
 
 /// Each of `points` with each of `values`, which vary fastest.
-template <typename Values, typename Set>
-void multiply(std::vector<GridPoint>& points, const Values& values, const Set& set) {
-  std::vector<GridPoint> product;
-  for (const GridPoint& point : points) {
+template <typename Item, typename Values, typename Set>
+void multiply(std::vector<Item>& points, const Values& values, const Set& set) {
+  std::vector<Item> product;
+  for (const Item& point : points) {
     for (const auto& value : values) {
       set(product.emplace_back(point), value);
     }
@@ -28,15 +27,13 @@ void multiply(std::vector<GridPoint>& points, const Values& values, const Set& s
   points = std::move(product);
 }
 
-std::vector<GridPoint> list_channels(const SweepPlan& plan) {
-  std::vector<GridPoint> points(1);
-  for (const Axis& axis : plan.axes) {
-    multiply(points, axis.values, [](GridPoint& p, const Value& v) { p.axis_values.push_back(v); });
-  }
-  multiply(points, plan.los, [](GridPoint& p, bool los) { p.propagation.los = los; });
-  multiply(points, plan.scattering, [](GridPoint& p, double s) { p.propagation.scattering = s; });
-  multiply(points, plan.alpha, [](GridPoint& p, double alpha) { p.propagation.alpha = alpha; });
-  return points;
+/// In the order of value_indices.
+std::vector<std::size_t> list_lengths(const SweepPlan& plan) {
+  std::vector<std::size_t> lengths;
+  std::ranges::transform(plan.axes, std::back_inserter(lengths),
+                         [](const Axis& axis) { return axis.values.size(); });
+  lengths.insert(lengths.end(), {plan.los.size(), plan.scattering.size(), plan.alpha.size()});
+  return lengths;
 }
 
 std::vector<Series> list_estimators(const SweepPlan& plan) {
@@ -50,7 +47,7 @@ std::vector<Series> list_estimators(const SweepPlan& plan) {
   return estimators;
 }
 
-std::string describe_channel(const Propagation& propagation) {
+std::string describe_propagation(const Propagation& propagation) {
   return fmt::format("los {}, S {}, alpha {}", to_label({propagation.los}), propagation.scattering,
                      propagation.alpha);
 }
@@ -112,7 +109,36 @@ void check_names(const Config& config) {
   }
 }
 
+Config with_axes_set(const Config& config, const GridPoint& point) {
+  Config result = config;
+  for (std::size_t i = 0; i < config.sweep.axes.size(); ++i) {
+    set_axis(result, config.sweep.axes[i], point.axis_values.at(i));
+  }
+  return result;
+}
+
 }  // namespace
+
+std::vector<GridPoint> list_channels(const SweepPlan& plan) {
+  std::vector<GridPoint> points(1);
+  for (const Axis& axis : plan.axes) {
+    multiply(points, axis.values, [](GridPoint& p, const Value& v) { p.axis_values.push_back(v); });
+  }
+  multiply(points, plan.los, [](GridPoint& p, bool los) { p.propagation.los = los; });
+  multiply(points, plan.scattering, [](GridPoint& p, double s) { p.propagation.scattering = s; });
+  multiply(points, plan.alpha, [](GridPoint& p, double alpha) { p.propagation.alpha = alpha; });
+  return points;
+}
+
+std::vector<std::size_t> value_indices(const SweepPlan& plan, std::size_t channel) {
+  std::vector<std::size_t> indices = list_lengths(plan);
+  for (std::size_t list = indices.size(); list-- > 0;) {
+    const std::size_t length = indices[list];
+    indices[list] = channel % length;
+    channel /= length;
+  }
+  return indices;
+}
 
 std::vector<Series> list_series(const SweepPlan& plan) {
   const std::vector<Series> estimators = list_estimators(plan);
@@ -130,19 +156,28 @@ std::vector<Series> list_series(const SweepPlan& plan) {
 }
 
 Config config_at(const Config& config, const GridPoint& point) {
-  Config result = config;
-  for (std::size_t i = 0; i < config.sweep.axes.size(); ++i) {
-    set_axis(result, config.sweep.axes[i], point.axis_values.at(i));
-  }
+  Config result = with_axes_set(config, point);
   if (!config.sweep.axes.empty()) {
     result.hardware.resolve(result.scene.link);
   }
   return result;
 }
 
+std::optional<Config> try_config_at(const Config& config, const GridPoint& point) {
+  try {
+    return config_at(config, point);
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+}
+
 std::string describe(const SweepPlan& plan, const GridPoint& point) {
-  return fmt::format("{}, {} dB{}", describe_channel(point.propagation), point.snr_db,
+  return fmt::format("{}, {} dB{}", describe_propagation(point.propagation), point.snr_db,
                      describe_axes(plan, point));
+}
+
+std::string describe_channel(const SweepPlan& plan, const GridPoint& point) {
+  return describe_propagation(point.propagation) + describe_axes(plan, point);
 }
 
 void validate_plan(const Config& config) {
@@ -150,38 +185,33 @@ void validate_plan(const Config& config) {
   check_names(config);
 }
 
-std::vector<std::string> validate(const Config& config, const Monitor& monitor) {
-  validate_plan(config);
-  std::vector<std::string> warnings;
-  std::set<std::string> warned_keys;
-  bool first = true;
-  const std::vector<GridPoint> channels = list_channels(config.sweep);
-  SlowStep step(monitor, "checking the grid's scenes", channels.size());
-  for (const GridPoint& point : channels) {
-    if (monitor.is_stopped()) {
-      throw Interrupted("interrupted");
-    }
-    step.advance();
-    // What holds at the first point mostly holds at all, so only later ones are named.
-    const std::string place = first && config.sweep.axes.empty()
-                                  ? ""
-                                  : fmt::format(" (at {}{})", describe_channel(point.propagation),
-                                                describe_axes(config.sweep, point));
-    first = false;
-    try {
-      const Config here = config_at(config, point);
-      std::vector<std::string> texts = validate(here.scene, point.propagation);
-      std::ranges::move(rank_doubts(here), std::back_inserter(texts));
-      for (const std::string& text : texts) {
-        if (warned_keys.insert(text.substr(0, text.find(':'))).second) {
-          warnings.push_back(text + place);
-        }
-      }
-    } catch (const InputError& error) {
-      throw InputError(error.what() + place);
-    }
+bool moves_receiver(const Axis& axis) {
+  return std::ranges::any_of(split(axis.key, '+'), [](const std::string& key) {
+    return key == "rx.position" || key.starts_with("rx.position[");
+  });
+}
+
+SweepPlan pooled_plan(SweepPlan plan) {
+  std::erase_if(plan.axes, moves_receiver);
+  return plan;
+}
+
+std::vector<std::size_t> pooled_channels(const SweepPlan& plan) {
+  const std::vector<std::size_t> lengths = list_lengths(plan);
+  std::vector<std::size_t> pooled{0};
+  for (std::size_t list = 0; list < lengths.size(); ++list) {
+    const bool is_pooled = list < plan.axes.size() && moves_receiver(plan.axes[list]);
+    std::vector<std::size_t> values(lengths[list]);
+    std::iota(values.begin(), values.end(), 0);
+    multiply(pooled, values, [&](std::size_t& channel, std::size_t value) {
+      channel = is_pooled ? channel : channel * lengths[list] + value;
+    });
   }
-  return warnings;
+  return pooled;
+}
+
+Vector3 receiver_at(const Config& config, const GridPoint& point) {
+  return with_axes_set(config, point).scene.rx_position;
 }
 
 }  // namespace scatterloc

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <set>
 
 #include "host/base/spelling.hpp"
 #include "host/base/value_reading.hpp"
@@ -129,7 +130,8 @@ void add_axis(std::vector<Axis>& axes, const Axis& axis) {
 void settle_axis(Config scratch, Axis& axis) {
   const std::vector<Field> fields = find_fields(scratch, axis);
   std::vector<Value> settled;
-  for (const Value& value : read_list({axis.values}, fields[0].colons)) {
+  std::set<std::string> seen;
+  for (const Value& value : read_list({axis.values.list()}, fields[0].colons)) {
     if (fields[0].key == subcarrier_index_key && value.as<std::int64_t>() != nullptr) {
       throw InputError(
           "each value of this axis is a whole set of subcarriers; put each in brackets, as in "
@@ -143,7 +145,7 @@ void settle_axis(Config scratch, Axis& axis) {
       }
       field.set(value);
     }
-    if (std::ranges::find(settled, fields[0].get()) == settled.end()) {
+    if (seen.insert(to_toml(fields[0].get())).second) {
       settled.push_back(fields[0].get());
     }
   }

@@ -103,9 +103,14 @@ Columns sweep(const Job& job, const SweepOptions& options) {
   JobSession session(job);
   commands::SweepRequest request{session.config, {options.out, options.overwrite}, {}, options.mpi};
   std::ranges::transform(options.estimators, std::back_inserter(request.own_methods), to_method);
-  MemoryTable table;
-  write_summary({.memory = &table}, commands::sweep(request, session).summary);
-  return to_columns(std::move(table));
+  SweepTables tables(commands::sweep(request, session).summary);
+  if (options.coverage != nullptr) {
+    *options.coverage = to_columns(std::move(tables.coverage));
+  }
+  if (options.skipped != nullptr) {
+    *options.skipped = to_columns(std::move(tables.skipped));
+  }
+  return to_columns(std::move(tables.summary));
 }
 
 SimulatedTrials simulate(const Job& job, const SimulateOptions& options) {

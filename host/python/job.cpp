@@ -139,13 +139,12 @@ class PolledJob {
   std::vector<std::string> take_warnings() { return take(warnings_); }
   std::vector<std::string> take_notes() { return take(notes_); }
 
-  nb::list sweep(const std::vector<NamedFunction>& functions, bool mpi) {
+  std::vector<nb::list> sweep(const std::vector<NamedFunction>& functions, bool mpi) {
     commands::SweepRequest request{config_, output_, {}, mpi};
     std::ranges::transform(functions, std::back_inserter(request.own_methods), to_method);
-    MemoryTable table;
-    without_gil(
-        [&] { write_summary({.memory = &table}, commands::sweep(request, session_).summary); });
-    return to_python(table);
+    std::optional<SweepTables> tables;
+    without_gil([&] { tables.emplace(commands::sweep(request, session_).summary); });
+    return {to_python(tables->summary), to_python(tables->coverage), to_python(tables->skipped)};
   }
 
   std::pair<nb::object, std::vector<nb::list>> simulate(const std::string& format, bool keep) {

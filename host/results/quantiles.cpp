@@ -15,19 +15,28 @@ constexpr std::size_t digit_count = std::size_t{1} << digit_bits;
 
 }  // namespace
 
+std::vector<double> even_probabilities(int count) {
+  std::vector<double> probabilities(count);
+  for (int i = 0; i < count; ++i) {
+    probabilities[i] = i / (count - 1.0);
+  }
+  return probabilities;
+}
+
 QuantileSearch::QuantileSearch(std::vector<double> probabilities, std::size_t buffer_size)
     : probabilities_(std::move(probabilities)), buffer_size_(buffer_size) {}
 
-void QuantileSearch::add(float value) {
+void QuantileSearch::add(float value, std::uint64_t copies) {
   const auto bits = std::bit_cast<std::uint32_t>(std::abs(value));
-  if (pass_ == 0 && total_++ < buffer_size_) {
-    buffer_.push_back(bits);
+  total_ += pass_ == 0 ? copies : 0;
+  if (pass_ == 0 && total_ <= buffer_size_) {
+    buffer_.insert(buffer_.end(), copies, bits);
   } else if (pass_ < pass_count) {
-    count(bits);
+    count(bits, copies);
   }
 }
 
-void QuantileSearch::count(std::uint32_t bits) {
+void QuantileSearch::count(std::uint32_t bits, std::uint64_t copies) {
   const std::uint32_t leading = bits >> (digit_bits * (pass_count - 1 - pass_));
   const std::uint32_t prefix = leading >> digit_bits;
   std::size_t row = 0;
@@ -36,7 +45,7 @@ void QuantileSearch::count(std::uint32_t bits) {
   }
   if (row < prefixes_.size() && prefixes_[row] == prefix) {
     counts_.resize(prefixes_.size() * digit_count);
-    ++counts_[row * digit_count + leading % digit_count];
+    counts_[row * digit_count + leading % digit_count] += copies;
   }
 }
 
@@ -76,7 +85,7 @@ void QuantileSearch::select_in_buffer() {
 
 void QuantileSearch::narrow_targets() {
   for (const std::uint32_t bits : std::exchange(buffer_, {})) {
-    count(bits);
+    count(bits, 1);
   }
   for (Target& target : targets_) {
     const std::size_t row = std::ranges::lower_bound(prefixes_, target.prefix) - prefixes_.begin();
@@ -99,7 +108,11 @@ void QuantileSearch::interpolate() {
     const double position = probabilities_[i] * static_cast<double>(total_ - 1);
     const double below = std::bit_cast<float>(targets_[2 * i].prefix);
     const double above = std::bit_cast<float>(targets_[2 * i + 1].prefix);
-    quantiles_.push_back(below + (position - std::floor(position)) * (above - below));
+    const double fraction = position - std::floor(position);
+    // Rounding may put 0.67 * 300 a hair past 201, which must not reach an infinite neighbour.
+    const bool is_below =
+        std::isinf(above) && (fraction < 1e-14 * position || position == 0 || below == above);
+    quantiles_.push_back(is_below ? below : below + fraction * (above - below));
   }
 }
 

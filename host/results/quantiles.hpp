@@ -5,6 +5,12 @@
 
 namespace scatterloc {
 
+/// Values to hold at once, over all searches that run together.
+inline constexpr std::size_t buffered_quantile_values = std::size_t{2} << 20;
+
+/// So many, from 0 to 1.
+std::vector<double> even_probabilities(int count);
+
 /// Exact quantiles of non-negative floats in bounded memory. Values that fit the buffer take one
 /// pass. More take three, each of which fixes further bits of the wanted order statistics:
 ///
@@ -13,7 +19,8 @@ class QuantileSearch {
  public:
   QuantileSearch(std::vector<double> probabilities, std::size_t buffer_size);
 
-  void add(float value);
+  /// `value` may be infinite. With more `copies` than the buffer holds, three passes are taken.
+  void add(float value, std::uint64_t copies = 1);
 
   /// Ends a pass. Returns whether the same values must be added again.
   bool next_pass();
@@ -28,7 +35,7 @@ class QuantileSearch {
     std::uint64_t rank = 0;
   };
 
-  void count(std::uint32_t bits);
+  void count(std::uint32_t bits, std::uint64_t copies);
   void choose_targets();
   void select_in_buffer();
   void narrow_targets();

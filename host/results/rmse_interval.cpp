@@ -3,11 +3,15 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "kernels/common/portable.hpp"
 
 namespace scatterloc {
 namespace {
+
+/// Up to so many trials the jackknife leaves out one at a time, and beyond that groups of them.
+constexpr std::uint64_t jackknife_groups = 1024;
 
 /// The 97.5% point of Student's t, past the table by its expansion in 1 / freedom.
 double student_quantile(std::uint64_t freedom) {
@@ -52,6 +56,45 @@ Interval SquaredErrors::interval() const {
   };
   const double t = student_quantile(count_ - 1);
   return {bound(t), bound(-t)};
+}
+
+void PairedErrors::add(std::uint64_t trial, double squared_error, double reference_squared_error) {
+  const std::size_t group = trial % jackknife_groups;
+  groups_.resize(std::max(groups_.size(), group + 1));
+  for (Sums* sums : {&total_, &groups_[group]}) {
+    *sums = {sums->own + squared_error, sums->reference + reference_squared_error, true};
+  }
+}
+
+double PairedErrors::ratio() const {
+  if (total_.reference == 0) {
+    return total_.own > 0 ? infinity : no_value;
+  }
+  return std::sqrt(total_.own / total_.reference);
+}
+
+Interval PairedErrors::interval() const {
+  std::vector<double> log_ratios;
+  for (const Sums& group : groups_) {
+    if (group.is_used) {
+      log_ratios.push_back(
+          (std::log(total_.own - group.own) - std::log(total_.reference - group.reference)) / 2);
+    }
+  }
+  if (log_ratios.size() < 2 || !std::isfinite(std::log(ratio()))) {
+    return {no_value, no_value};
+  }
+  const auto n = static_cast<double>(log_ratios.size());
+  const double mean = std::accumulate(log_ratios.begin(), log_ratios.end(), 0.0) / n;
+  double variance = 0;
+  for (const double log_ratio : log_ratios) {
+    variance += square(log_ratio - mean) * (n - 1) / n;
+  }
+  if (!std::isfinite(variance)) {  // one trial holds all of an estimator's error
+    return {0, infinity};
+  }
+  const double factor = std::exp(student_quantile(log_ratios.size() - 1) * std::sqrt(variance));
+  return {ratio() / factor, ratio() * factor};
 }
 
 }  // namespace scatterloc

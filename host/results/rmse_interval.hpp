@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <vector>
 
 namespace scatterloc {
 
@@ -29,6 +30,30 @@ class SquaredErrors {
   double mean_ = 0;
   double second_ = 0;  // sums of powers of the deviations from the mean
   double third_ = 0;
+};
+
+/// Two estimators' squared errors on the same trials, in bounded memory.
+class PairedErrors {
+ public:
+  /// A trial's number may come again, as at another position. Such pairs share their random
+  /// numbers, so the interval takes them as one.
+  void add(std::uint64_t trial, double squared_error, double reference_squared_error);
+
+  /// The RMSE over the reference's; NaN without pairs.
+  double ratio() const;
+
+  /// A 95% interval for it; NaN with fewer than two trials. It is Student's for the ratio's
+  /// logarithm, with the variance from the jackknife.
+  Interval interval() const;
+
+ private:
+  struct Sums {
+    double own = 0, reference = 0;
+    bool is_used = false;
+  };
+
+  Sums total_;
+  std::vector<Sums> groups_;  // which the jackknife leaves out in turn
 };
 
 }  // namespace scatterloc

@@ -5,17 +5,17 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <set>
 
 #include "host/base/slow_step.hpp"
+#include "host/results/coverage.hpp"
+#include "host/results/paired_comparison.hpp"
 #include "host/results/quantiles.hpp"
 #include "host/results/rmse_interval.hpp"
 #include "host/results/trial_quota.hpp"
 
 namespace scatterloc {
 namespace {
-
-/// Values held at once for one series' quantiles, over all its metrics.
-constexpr std::size_t buffered_values = std::size_t{2} << 20;
 
 /// One row of the summary while its series is scanned.
 class MetricTally {
@@ -121,13 +121,10 @@ std::vector<MetricTally> make_tallies(const TrialStore& store, const Config& con
       }
     }
   }
-  std::vector<double> percentiles(error_quantile_count);
-  for (int i = 0; i < error_quantile_count; ++i) {
-    percentiles[i] = i / (error_quantile_count - 1.0);
-  }
   for (MetricTally& tally : tallies) {
-    tally.prepare(&tally == tallies.data() ? percentiles : std::vector{0.5, 0.9},
-                  buffered_values / tallies.size());
+    tally.prepare(
+        &tally == tallies.data() ? even_probabilities(error_quantile_count) : std::vector{0.5, 0.9},
+        buffered_quantile_values / tallies.size());
   }
   return tallies;
 }
@@ -173,6 +170,24 @@ SeriesSummary summarize_series(const TrialStore& store, SeriesId id, TrialRange 
   return summary;
 }
 
+/// The channels of the wanted series that have no trials at all.
+std::vector<std::size_t> empty_channels(std::span<const Series> series,
+                                        std::span<const StoredSeries> stored,
+                                        const SeriesFilter& wanted) {
+  std::set<std::size_t> channels;
+  for (const Series& one : series) {
+    if (!wanted || wanted(one)) {
+      channels.insert(one.channel);
+    }
+  }
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    if (stored[i].trials > 0) {
+      channels.erase(series[i].channel);
+    }
+  }
+  return {channels.begin(), channels.end()};
+}
+
 }  // namespace
 
 const MetricSummary* SeriesSummary::bound() const {
@@ -198,19 +213,18 @@ const MetricSummary* SeriesSummary::find(std::string_view metric, std::string_vi
 }
 
 Summary summarize(const TrialStore& store, const Config& config, const SeriesFilter& wanted,
-                  const Monitor& monitor) {
+                  const Monitor& monitor, std::optional<std::vector<SkippedPoint>> skipped) {
   store.require_compatible(config);
   Summary summary{.config = config, .stages = store.stage_times(), .runs = store.runs()};
   const std::vector<Series> series = list_series(config.sweep);
   const std::vector<SeriesId> ids = store.series_ids(config);
+  std::vector<StoredSeries> stored(series.size());
+  std::vector<std::size_t> summarised;  // for each of summary.series, its index in `series`
   SlowStep step(monitor, "summarising the series", series.size());
   for (std::size_t i = 0; i < series.size(); ++i) {
     step.advance();
-    if (wanted && !wanted(series[i])) {
-      continue;
-    }
-    if (!store.has_trials(ids[i])) {  // as most are, when a large grid is stopped early
-      summary.complete = false;
+    // Most have no trials when a large grid is stopped early.
+    if ((wanted && !wanted(series[i])) || !store.has_trials(ids[i])) {
       continue;
     }
     TrialQuota quota(config.sweep);
@@ -218,11 +232,29 @@ Summary summarize(const TrialStore& store, const Config& config, const SeriesFil
     const TrialRange range{0, quota.pending().end};
     SeriesSummary one =
         summarize_series(store, ids[i], range, config_at(config, series[i].point), series[i]);
-    summary.complete = summary.complete && one.trials == range.size();
+    stored[i] = {ids[i], range, one.trials};
     if (one.trials > 0) {
       summary.series.push_back(std::move(one));
+      summarised.push_back(i);
     }
   }
+  summary.skipped = skipped
+                        ? std::move(*skipped)
+                        : skipped_among(config, empty_channels(series, stored, wanted), monitor);
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    const bool is_whole = stored[i].trials > 0 && stored[i].trials == stored[i].range.size();
+    summary.complete = summary.complete && (is_whole || (wanted && !wanted(series[i])) ||
+                                            is_skipped(summary.skipped, series[i].channel));
+  }
+
+  std::vector<Competitor> competitors;
+  competitors.reserve(summarised.size());
+  for (std::size_t k = 0; k < summarised.size(); ++k) {
+    competitors.push_back({&summary.series[k], {&stored[summarised[k]], 1}});
+  }
+  compare_in_pairs(store, competitors);
+  summary.coverage = pool_positions(store, config.sweep, series, stored, summary.skipped);
+
   const bool shows_scale_bound = std::ranges::none_of(summary.series, [](const SeriesSummary& one) {
     return one.find("position_peb_m") != nullptr;
   });

@@ -2,10 +2,11 @@
 
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
-#include "host/config/grid.hpp"
+#include "host/config/grid_check.hpp"
 
 namespace scatterloc {
 
@@ -25,6 +26,16 @@ struct BadTrial {
   double error_m = 0;
 };
 
+/// An estimator beside the best one of its grid point, on the trials that both ran.
+struct PairedComparison {
+  std::string best_method;
+  Selection best_selection = Selection::all;
+  bool is_best = false;
+  std::uint64_t pairs = 0;  // trials in which both gave a position
+  std::uint64_t failed_alone = 0, best_failed_alone = 0, both_failed = 0;
+  double ratio = 1, ratio_low = no_value, ratio_high = no_value;  // of the RMSEs, over the pairs
+};
+
 inline constexpr int error_quantile_count = 101;
 inline constexpr std::size_t worst_trial_count = 5;
 
@@ -39,6 +50,7 @@ struct SeriesSummary {
   std::vector<BadTrial> worst;  // largest error first
   /// No series of the summary has a position error bound. One table never mixes the two kinds.
   bool shows_scale_bound = false;
+  std::optional<PairedComparison> paired;  // if there is another estimator, and any gave a position
 
   /// The bound that tables and plots show. Null where it is missing, or infinite for a trial.
   const MetricSummary* bound() const;
@@ -48,6 +60,17 @@ struct SeriesSummary {
 
   /// Null if the metric does not apply to this series.
   const MetricSummary* find(std::string_view metric, std::string_view surface = "all") const;
+};
+
+/// One estimator at a point of pooled_plan, over all positions of the receiver: a row of
+/// coverage.csv. Each position has the same weight, however many trials it has.
+struct Coverage {
+  /// Its one metric is position_m, without an interval. In its median and p90, and in
+  /// `percentiles_m`, a failed trial is an infinite error.
+  SeriesSummary pooled;
+  std::size_t positions = 0;  // that have trials
+  std::size_t skipped_positions = 0;
+  std::vector<double> percentiles_m;  // 0, 1, ... 100; NaN without trials
 };
 
 /// Thread time in one stage, over all runs into the store. A call is one trial at one SNR.
@@ -72,11 +95,15 @@ struct Summary {
   bool complete = true;               // whether every requested trial is stored
   std::vector<StageTime> stages;
   std::vector<RunRecord> runs;
+  std::vector<SkippedPoint> skipped;
+  std::vector<Coverage> coverage;  // if an axis moves the receiver
 };
 
 /// The stored trials that `config` asks for. The result does not depend on the order in which they
-/// were stored, and the memory used does not grow with their number.
+/// were stored, and the memory used does not grow with their number. Without `skipped`, which is
+/// check_grid's, the points that have no trials are checked again.
 Summary summarize(const TrialStore& store, const Config& config, const SeriesFilter& wanted = {},
-                  const Monitor& monitor = {});
+                  const Monitor& monitor = {},
+                  std::optional<std::vector<SkippedPoint>> skipped = std::nullopt);
 
 }  // namespace scatterloc

@@ -148,17 +148,22 @@ void TrialStore::require_compatible(const Config& config) const {
   }
 }
 
-std::vector<std::string> TrialStore::settings_texts(const Config& config,
-                                                    std::span<const Series> series) const {
+std::vector<std::optional<std::string>> TrialStore::settings_texts(
+    const Config& config, std::span<const Series> series) const {
   const std::map<std::string, std::string> base = base_settings(config);
-  std::vector<std::string> texts;
+  std::vector<std::optional<std::string>> texts;
   for (std::size_t i = 0; i < series.size(); ++i) {
     if (i > 0 && series[i].point.axis_values == series[i - 1].point.axis_values) {
       texts.push_back(texts.back());
       continue;
     }
-    std::string& text = texts.emplace_back();
-    for (const auto& [key, value] : fixed_settings(config_at(config, series[i].point))) {
+    const std::optional<Config> here = try_config_at(config, series[i].point);
+    if (!here) {
+      texts.emplace_back();
+      continue;
+    }
+    std::string& text = *texts.emplace_back("");
+    for (const auto& [key, value] : fixed_settings(*here)) {
       if (base.at(key) != value) {
         text += fmt::format("{}{} = {}", text.empty() ? "" : "; ", key, value);
       }
@@ -187,7 +192,7 @@ void TrialStore::begin_run(const Config& config, const std::string& config_text,
              .with(run.started, run.build, run.backend, run.ranks, run.threads, config_text)
              .run();
   const std::vector<Series> series = list_series(config.sweep);
-  const std::vector<std::string> settings = settings_texts(config, series);
+  const auto settings = settings_texts(config, series);
   Statement add_series(database_,
                        "INSERT OR IGNORE INTO series (method, selection, los, scattering, alpha, "
                        "snr_db, settings) VALUES (?, ?, ?, ?, ?, ?, ?)");
@@ -197,7 +202,9 @@ void TrialStore::begin_run(const Config& config, const std::string& config_text,
                          [](const std::string& name) { return StageTime{name}; });
   method_stages_.clear();
   for (std::size_t i = 0; i < series.size(); ++i) {
-    with_series(add_series, series[i], settings[i]).run();
+    if (settings[i]) {
+      with_series(add_series, series[i], *settings[i]).run();
+    }
     const bool is_own = MethodTable()[series[i].method].is_own;
     method_stages_.push_back(
         std::ranges::find(stages, is_own ? own_methods_stage : series[i].method) - stages.begin());
@@ -213,13 +220,13 @@ void TrialStore::begin_run(const Config& config, const std::string& config_text,
 
 std::vector<SeriesId> TrialStore::series_ids(const Config& config) const {
   const std::vector<Series> series = list_series(config.sweep);
-  const std::vector<std::string> settings = settings_texts(config, series);
+  const auto settings = settings_texts(config, series);
   Statement find(database_,
                  "SELECT id FROM series WHERE (method, selection, los, scattering, alpha, snr_db, "
                  "settings) = (?, ?, ?, ?, ?, ?, ?)");
   std::vector<SeriesId> ids(series.size());
   for (std::size_t i = 0; i < series.size(); ++i) {
-    ids[i] = with_series(find, series[i], settings[i]).run();
+    ids[i] = settings[i] ? with_series(find, series[i], *settings[i]).run() : 0;
   }
   return ids;
 }
@@ -275,6 +282,18 @@ void TrialStore::for_each(SeriesId series, TrialRange range,
     record.trial = row.integer(0);
     record.status = row.bytes(1);
     columns_->read(row, 2, record);
+  }
+}
+
+void TrialStore::for_each_pair(
+    SeriesId first, SeriesId second, TrialRange range,
+    const std::function<void(std::uint64_t trial, double, double)>& visit) const {
+  Statement row(database_,
+                "SELECT a.trial, a.position_m, b.position_m FROM trials a JOIN trials b "
+                "USING (trial) WHERE a.series = ? AND b.series = ? AND a.trial >= ? "
+                "AND a.trial < ? ORDER BY a.trial");
+  for (row.with(first, second, range.first, range.end); row.step();) {
+    visit(row.integer(0), row.number(1), row.number(2));
   }
 }
 

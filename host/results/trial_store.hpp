@@ -25,6 +25,13 @@ struct TrialRange {
 
 using SeriesId = std::int64_t;
 
+/// The part of a store that one series' summary covers.
+struct StoredSeries {
+  SeriesId id = 0;
+  TrialRange range;
+  std::uint64_t trials = 0;  // those of the range that are stored
+};
+
 /// trials.sqlite, whose tables docs/files.md describes. It holds one scene and seed: the first
 /// run's. A series is known by its grid point and by the settings in which it differs from those.
 class TrialStore {
@@ -58,6 +65,11 @@ class TrialStore {
   void for_each(SeriesId series, TrialRange range,
                 const std::function<void(const TrialRecord&)>& visit) const;
 
+  /// The position errors of the trials in `range` that both series hold, in order; NaN for a
+  /// failure.
+  void for_each_pair(SeriesId first, SeriesId second, TrialRange range,
+                     const std::function<void(std::uint64_t trial, double, double)>& visit) const;
+
   /// False for a metric that came after every run into this store.
   bool holds(const Metric& metric) const { return columns_->holds(metric); }
 
@@ -76,8 +88,9 @@ class TrialStore {
   void check_format(Access access);
   void begin();
   std::map<std::string, std::string> base_settings(const Config& config) const;
-  std::vector<std::string> settings_texts(const Config& config,
-                                          std::span<const Series> series) const;
+  /// Nothing for a series whose point has no link.
+  std::vector<std::optional<std::string>> settings_texts(const Config& config,
+                                                         std::span<const Series> series) const;
 
   Database database_;
   RowChecksums checksums_{database_};

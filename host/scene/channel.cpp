@@ -4,8 +4,9 @@
 
 #include <cmath>
 
+#include "host/base/memo.hpp"
+#include "host/scene/impossible_scene.hpp"
 #include "host/scene/surface_model.hpp"
-#include "kernels/common/errors.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {
@@ -74,6 +75,12 @@ ChannelSettings settings_of(const Scene& scene) {
           .heading_range = link.unknowns.heading ? to_radians(scene.heading_range_deg) : 0};
 }
 
+/// A lobe's table takes longer than the rest of a surface's model, and grid points share it.
+Lobe lobe_of(double alpha) {
+  thread_local Memo<Lobe> lobes;
+  return lobes.get(fmt::to_string(alpha), [&] { return make_lobe(alpha); });
+}
+
 void add_surface(const Scene& scene, int index, const Propagation& propagation,
                  ChannelModel& model) {
   SCATTERLOC_EXPECT(scene.surfaces[index].scatter_points <= max_scatter_points);
@@ -81,7 +88,7 @@ void add_surface(const Scene& scene, int index, const Propagation& propagation,
   const Vector3& tx = scene.link.tx_position;
   const double scattering = surface.scattering.value_or(propagation.scattering);
   SurfaceModel& added = model.surfaces.emplace_back(surface_geometry(surface, tx));
-  added.lobe = make_lobe(surface.alpha.value_or(propagation.alpha));
+  added.lobe = lobe_of(surface.alpha.value_or(propagation.alpha));
   added.power_per_density =
       square(scattering * surface.reflection) * surface.size_m[0] * surface.size_m[1];
 
@@ -89,10 +96,11 @@ void add_surface(const Scene& scene, int index, const Propagation& propagation,
   if (surface.scatter_points > 0 && added.power_per_density > 0 &&
       sampling.mean_density > least_density) {
     if (sampling.acceptance < least_acceptance) {
-      throw InputError(fmt::format(
-          "surface[{}].alpha: the lobe is too narrow to sample on a surface of this size; lower "
-          "alpha, or make the surface smaller",
-          index));
+      throw ImpossibleScene(fmt::format("the lobe is too narrow to sample on '{}'", surface.name),
+                            fmt::format("surface[{}].alpha: the lobe is too narrow to sample on a "
+                                        "surface of this size; lower "
+                                        "alpha, or make the surface smaller",
+                                        index));
     }
     added.total_power = added.power_per_density * sampling.mean_density;
     added.first_cell = static_cast<int>(model.cells.size());
@@ -122,7 +130,8 @@ void normalize(ChannelModel& model) {
   }
   ChannelSettings& settings = model.settings;
   if (!(power > 0)) {
-    throw InputError(
+    throw ImpossibleScene(
+        "no path reaches the receiver",
         "sweep.scattering: no path reaches the receiver; raise S above 0, lower alpha, give a "
         "surface scatter points or specular = true, or turn the direct path on");
   }

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include "host/scene/channel.hpp"
+#include "host/scene/impossible_scene.hpp"
 #include "host/scene/surface_model.hpp"
 #include "kernels/common/draw_path.hpp"
 #include "kernels/common/errors.hpp"
@@ -124,31 +125,36 @@ void check_surface(const Scene& scene, std::size_t index) {
   require_within(key + ".scattering", surface.scattering.value_or(0), 0, 1);
   require_within(key + ".alpha", surface.alpha.value_or(0), 0, largest_alpha);
   require_within(key + ".reflection", surface.reflection, 0, 1);
+}
 
+void check_sides(const Scene& scene, std::size_t index) {
+  const Surface& surface = scene.surfaces[index];
+  const std::string key = fmt::format("surface[{}]", index);
   const SurfaceModel geometry = surface_geometry(surface, scene.link.tx_position);
   const auto height = [&](const Vector3& end) {
     return dot(to_point(end) - geometry.center, geometry.normal);
   };
   if (height(scene.link.tx_position) < least_distance_m) {
-    throw InputError(fmt::format(
-        "{}: '{}' is unlit, because the transmitter lies in its plane; move either by at least "
-        "1 mm, or correct the normal",
-        key, surface.name));
+    throw ImpossibleScene(
+        fmt::format("the transmitter is in the plane of '{}'", surface.name),
+        fmt::format(
+            "{}: '{}' is unlit, because the transmitter lies in its plane; move either by at least "
+            "1 mm, or correct the normal",
+            key, surface.name));
   }
   if (height(scene.rx_position) < least_distance_m) {
-    throw InputError(fmt::format(
-        "{}: the plane of '{}' passes between the transmitter and the receiver, or through the "
-        "receiver, so none of its paths arrive; move it so that both ends are on one side, or "
-        "remove it",
-        key, surface.name));
+    throw ImpossibleScene(
+        fmt::format("the receiver is on or behind the plane of '{}'", surface.name),
+        fmt::format(
+            "{}: the plane of '{}' passes between the transmitter and the receiver, or through the "
+            "receiver, so none of its paths arrive; move it so that both ends are on one side, or "
+            "remove it",
+            key, surface.name));
   }
 }
 
 void check_values(const Scene& scene, const Propagation& propagation) {
   require_within("rx.position", scene.rx_position, largest_coordinate_m);
-  if ((scene.rx_position - scene.link.tx_position).norm() < least_distance_m) {
-    throw InputError("rx.position: the receiver is at the transmitter; move them apart");
-  }
   require_within("sweep.scattering", propagation.scattering, 0, 1);
   require_within("sweep.alpha", propagation.alpha, 0, largest_alpha);
   require_within("rx.clock_range_s", scene.clock_range_s, 0, 1);
@@ -166,6 +172,16 @@ void check_values(const Scene& scene, const Propagation& propagation) {
     throw InputError(fmt::format(
         "surface: {} scatter points in all are past the limit of {}; lower scatter_points", points,
         max_scatter_points));
+  }
+}
+
+void check_places(const Scene& scene) {
+  if ((scene.rx_position - scene.link.tx_position).norm() < least_distance_m) {
+    throw ImpossibleScene("the receiver is at the transmitter",
+                          "rx.position: the receiver is at the transmitter; move them apart");
+  }
+  for (std::size_t index = 0; index < scene.surfaces.size(); ++index) {
+    check_sides(scene, index);
   }
 }
 
@@ -231,7 +247,7 @@ void check_coverage(const Scene& scene, const ChannelModel& model, Warnings& war
     const std::string message =
         describe_aliasing(scene.link.radio, percent(shares.too_long), shares.longest_m);
     if (shares.too_long == shares.total) {
-      throw InputError(message);
+      throw ImpossibleScene("every path is longer than the unambiguous length", message);
     }
     warnings.push_back(message);
   }
@@ -298,7 +314,8 @@ std::vector<std::string> validate(const LinkSetup& link) {
 
 std::vector<std::string> validate(const Scene& scene, const Propagation& propagation) {
   Warnings warnings = validate(scene.link);
-  check_values(scene, propagation);
+  check_values(scene, propagation);  // first, so that a skipped point hides no wrong value
+  check_places(scene);
   const ChannelModel model = make_channel_model(scene, propagation);
   check_coverage(scene, model, warnings);
   warn_of_silent_surfaces(scene, model, warnings);

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <functional>
 
 #include "host/base/text_table.hpp"
 #include "host/base/value_reading.hpp"
@@ -14,22 +15,8 @@ namespace {
 /// Digits past these would be noise. Grid values are written exactly.
 constexpr int statistic_digits = 6;
 
-std::vector<std::string> label_header(const SweepPlan& plan) {
-  std::vector<std::string> cells{"method", "selection", "los", "S", "alpha"};
-  std::ranges::transform(plan.axes, std::back_inserter(cells), &Axis::key);
-  cells.emplace_back("SNR dB");
-  return cells;
-}
-
-std::vector<std::string> labels(const Series& series) {
-  const Propagation& propagation = series.point.propagation;
-  std::vector<std::string> cells{series.method, to_string(series.selection),
-                                 to_label({propagation.los}), to_label({propagation.scattering}),
-                                 to_label({propagation.alpha})};
-  std::ranges::transform(series.point.axis_values, std::back_inserter(cells), to_short_label);
-  cells.push_back(to_label({series.point.snr_db}));
-  return cells;
-}
+/// More positions or skipped points than this would bury the rest of what is printed.
+constexpr std::size_t most_printed_points = 20;
 
 std::vector<std::string> joined(std::vector<std::string> cells,
                                 const std::vector<std::string>& more) {
@@ -37,16 +24,42 @@ std::vector<std::string> joined(std::vector<std::string> cells,
   return cells;
 }
 
+std::vector<std::string> point_header(const SweepPlan& plan) {
+  std::vector<std::string> cells{"los", "S", "alpha"};
+  std::ranges::transform(plan.axes, std::back_inserter(cells), &Axis::key);
+  cells.emplace_back("SNR dB");
+  return cells;
+}
+
+std::vector<std::string> point_labels(const GridPoint& point) {
+  const Propagation& propagation = point.propagation;
+  std::vector<std::string> cells{to_label({propagation.los}), to_label({propagation.scattering}),
+                                 to_label({propagation.alpha})};
+  std::ranges::transform(point.axis_values, std::back_inserter(cells), to_short_label);
+  cells.push_back(to_label({point.snr_db}));
+  return cells;
+}
+
+std::vector<std::string> label_header(const SweepPlan& plan) {
+  return joined({"method", "selection"}, point_header(plan));
+}
+
+std::vector<std::string> labels(const Series& series) {
+  return joined({series.method, to_string(series.selection)}, point_labels(series.point));
+}
+
 std::string rmse_of(const MetricSummary* row) {
   return short_number(row != nullptr ? row->rmse : no_value);
 }
 
 /// By estimator, so that each curve reads down the page.
-std::vector<const SeriesSummary*> in_reading_order(const Summary& summary) {
-  std::vector<const SeriesSummary*> order(summary.series.size());
-  std::ranges::transform(summary.series, order.begin(), [](const auto& each) { return &each; });
-  std::ranges::stable_sort(order, {}, [](const SeriesSummary* each) {
-    return std::tie(each->series.method, each->series.selection);
+template <typename Row, typename SeriesOf>
+std::vector<const Row*> in_reading_order(const std::vector<Row>& rows, const SeriesOf& series_of) {
+  std::vector<const Row*> order(rows.size());
+  std::ranges::transform(rows, order.begin(), [](const Row& each) { return &each; });
+  std::ranges::stable_sort(order, {}, [&](const Row* each) {
+    const Series& series = std::invoke(series_of, *each);
+    return std::tie(series.method, series.selection);
   });
   return order;
 }
@@ -83,19 +96,6 @@ std::size_t item_count(const Axis& axis) {
   return list != axis.values.end() ? list->as<Value::List>()->size() : 0;
 }
 
-std::vector<std::string> summary_columns(const SweepPlan& plan) {
-  std::vector<std::string> columns{"method", "selection", "los",       "scattering", "alpha",
-                                   "snr_db", "metric",    "surface",   "trials",     "failed",
-                                   "rmse",   "rmse_low",  "rmse_high", "median",     "p90"};
-  for (const Axis& axis : plan.axes) {
-    const std::size_t items = item_count(axis);
-    for (std::size_t i = 0; i < std::max<std::size_t>(items, 1); ++i) {
-      columns.push_back(items > 0 ? fmt::format("{}[{}]", axis.key, i) : axis.key);
-    }
-  }
-  return columns;
-}
-
 void write_axis_value(TableWriter& table, const Value& value) {
   if (const auto* items = value.as<Value::List>()) {
     std::ranges::for_each(*items, [&](const Value& item) { write_axis_value(table, item); });
@@ -108,42 +108,65 @@ void write_axis_value(TableWriter& table, const Value& value) {
   }
 }
 
-}  // namespace
-
-void write_summary(const TableTarget& target, const Summary& summary) {
-  TableWriter table(target, summary_columns(summary.config.sweep));
-  std::vector<std::size_t> items;
-  std::ranges::transform(summary.config.sweep.axes, std::back_inserter(items), item_count);
-  for (const SeriesSummary& results : summary.series) {
-    const auto& [axis_values, propagation, snr_db] = results.series.point;
-    for (const MetricSummary& row : results.metrics) {
-      table.text(results.series.method).text(to_string(results.series.selection));
-      table.text(to_label({propagation.los})).number(propagation.scattering);
-      table.number(propagation.alpha).number(snr_db).text(row.metric).text(row.surface);
-      table.integer(static_cast<std::int64_t>(row.trials));
-      table.integer(static_cast<std::int64_t>(row.failed));
-      for (const double statistic : {row.rmse, row.rmse_low, row.rmse_high, row.median, row.p90}) {
-        table.number(statistic, statistic_digits);
+/// The columns of a plan's extra axes: one for each, or for each item of its lists.
+class AxisColumns {
+ public:
+  explicit AxisColumns(const SweepPlan& plan) {
+    for (const Axis& axis : plan.axes) {
+      const std::size_t items = items_.emplace_back(item_count(axis));
+      for (std::size_t i = 0; i < std::max<std::size_t>(items, 1); ++i) {
+        names_.push_back(items > 0 ? fmt::format("{}[{}]", axis.key, i) : axis.key);
       }
-      for (std::size_t i = 0; i < axis_values.size(); ++i) {
-        // Among lists, one number stands for equal items.
-        const bool repeats = items[i] > 0 && axis_values[i].as<Value::List>() == nullptr;
-        write_axis_value(table,
-                         repeats ? Value{Value::List(items[i], axis_values[i])} : axis_values[i]);
-      }
-      table.end_row();
     }
   }
-  table.commit();
+
+  const std::vector<std::string>& names() const { return names_; }
+
+  void write(TableWriter& table, const GridPoint& point) const {
+    for (std::size_t i = 0; i < items_.size(); ++i) {
+      const Value& value = point.axis_values[i];
+      // Among lists, one number stands for equal items.
+      const bool repeats = items_[i] > 0 && value.as<Value::List>() == nullptr;
+      write_axis_value(table, repeats ? Value{Value::List(items_[i], value)} : value);
+    }
+  }
+
+ private:
+  std::vector<std::string> names_;
+  std::vector<std::size_t> items_;
+};
+
+std::vector<std::string> point_columns() {
+  return {"los", "scattering", "alpha", "snr_db"};
 }
 
-std::string format_summary(const Summary& summary) {
+void write_point(TableWriter& table, const GridPoint& point) {
+  table.text(to_label({point.propagation.los})).number(point.propagation.scattering);
+  table.number(point.propagation.alpha).number(point.snr_db);
+}
+
+std::vector<std::string> series_columns() {
+  return joined({"method", "selection"}, point_columns());
+}
+
+void write_series(TableWriter& table, const Series& series) {
+  write_point(table.text(series.method).text(to_string(series.selection)), series.point);
+}
+
+std::vector<std::string> percentile_names() {
+  std::vector<std::string> names(coverage_percentiles.size());
+  std::ranges::transform(coverage_percentiles, names.begin(),
+                         [](int percent) { return fmt::format("p{}", percent); });
+  return names;
+}
+
+std::string format_points(const Summary& summary) {
   const std::vector<std::string> header = label_header(summary.config.sweep);
   TextTable positions{joined(
       header, {"trials", "RMSE", "95% low", "95% high", "median", "p90", "bound", "failed"})};
   TextTable maps{joined(header, {"delay m", "AoD az", "AoD zen", "AoA az", "AoA zen", "centre m",
                                  "spread m", "normal"})};
-  for (const SeriesSummary* series : in_reading_order(summary)) {
+  for (const SeriesSummary* series : in_reading_order(summary.series, &SeriesSummary::series)) {
     const MetricSummary& error = series->metrics[0];
     positions.push_back(joined(
         labels(series->series),
@@ -173,6 +196,138 @@ std::string format_summary(const Summary& summary) {
          (is_under_bound ? "The bound holds for unbiased estimators; a fit with fewer paths than "
                            "there are can be under it.\n"
                          : "");
+}
+
+std::string format_coverage(const Summary& summary) {
+  TextTable table{joined(joined(label_header(pooled_plan(summary.config.sweep)),
+                                {"positions", "skipped", "trials", "failed", "RMSE"}),
+                         percentile_names())};
+  const auto series_of = [](const Coverage& row) -> const Series& { return row.pooled.series; };
+  for (const Coverage* row : in_reading_order(summary.coverage, series_of)) {
+    const MetricSummary& error = row->pooled.metrics.front();
+    table.push_back(joined(
+        labels(row->pooled.series),
+        {std::to_string(row->positions), std::to_string(row->skipped_positions),
+         std::to_string(error.trials), std::to_string(error.failed), short_number(error.rmse)}));
+    for (const int percent : coverage_percentiles) {
+      table.back().push_back(short_number(row->percentiles_m[percent]));
+    }
+  }
+  return "Position error in metres over all positions; in the percentiles a failed trial is "
+         "infinite\n" +
+         format_table(table, 3);
+}
+
+std::string format_skipped(const Summary& summary, bool has_files) {
+  const SweepPlan& plan = summary.config.sweep;
+  if (has_files && summary.skipped.size() > most_printed_points) {
+    return describe_skipped(plan, summary.skipped) + ". skipped.csv lists them.\n";
+  }
+  TextTable table{joined(point_header(plan), {"reason"})};
+  for (const SkippedPoint& skipped : summary.skipped) {
+    table.push_back(joined(point_labels(skipped.point), {skipped.reason}));
+  }
+  return "Grid points that cannot exist and are skipped\n" + format_table(table, table[0].size());
+}
+
+}  // namespace
+
+void write_summary(const TableTarget& target, const Summary& summary) {
+  const AxisColumns axes(summary.config.sweep);
+  TableWriter table(
+      target, joined(joined(series_columns(), {"metric", "surface", "trials", "failed", "rmse",
+                                               "rmse_low", "rmse_high", "median", "p90"}),
+                     axes.names()));
+  for (const SeriesSummary& results : summary.series) {
+    for (const MetricSummary& row : results.metrics) {
+      write_series(table, results.series);
+      table.text(row.metric).text(row.surface);
+      table.integer(static_cast<std::int64_t>(row.trials));
+      table.integer(static_cast<std::int64_t>(row.failed));
+      for (const double statistic : {row.rmse, row.rmse_low, row.rmse_high, row.median, row.p90}) {
+        table.number(statistic, statistic_digits);
+      }
+      axes.write(table, results.series.point);
+      table.end_row();
+    }
+  }
+  table.commit();
+}
+
+void write_coverage(const TableTarget& target, const Summary& summary) {
+  const AxisColumns axes(pooled_plan(summary.config.sweep));
+  TableWriter table(target,
+                    joined(joined(series_columns(), axes.names()),
+                           joined({"positions", "trials", "failed", "rmse"}, percentile_names())));
+  for (const Coverage& row : summary.coverage) {
+    const MetricSummary& error = row.pooled.metrics.front();
+    write_series(table, row.pooled.series);
+    axes.write(table, row.pooled.series.point);
+    table.integer(static_cast<std::int64_t>(row.positions));
+    table.integer(static_cast<std::int64_t>(error.trials));
+    table.integer(static_cast<std::int64_t>(error.failed));
+    table.number(error.rmse, statistic_digits);
+    for (const int percent : coverage_percentiles) {
+      table.number(row.percentiles_m[percent], statistic_digits);
+    }
+    table.end_row();
+  }
+  table.commit();
+}
+
+void write_skipped(const TableTarget& target, const Summary& summary) {
+  const AxisColumns axes(summary.config.sweep);
+  TableWriter table(target, joined(joined(point_columns(), axes.names()), {"reason"}));
+  for (const SkippedPoint& skipped : summary.skipped) {
+    write_point(table, skipped.point);
+    axes.write(table, skipped.point);
+    table.text(skipped.reason).end_row();
+  }
+  table.commit();
+}
+
+SweepTables::SweepTables(const Summary& results) {
+  write_summary({.memory = &summary}, results);
+  write_coverage({.memory = &coverage}, results);
+  write_skipped({.memory = &skipped}, results);
+}
+
+std::vector<std::string> sweep_table_names(const SweepPlan& plan, bool skips_points) {
+  std::vector<std::string> names{"summary.csv"};
+  if (std::ranges::any_of(plan.axes, moves_receiver)) {
+    names.emplace_back("coverage.csv");
+  }
+  if (skips_points) {
+    names.emplace_back("skipped.csv");
+  }
+  return names;
+}
+
+void write_sweep_tables(const std::filesystem::path& folder, const Summary& summary) {
+  for (const std::string& name :
+       sweep_table_names(summary.config.sweep, !summary.skipped.empty())) {
+    const auto write = name == "coverage.csv"  ? write_coverage
+                       : name == "skipped.csv" ? write_skipped
+                                               : write_summary;
+    write({folder / name}, summary);
+  }
+}
+
+std::string format_summary(const Summary& summary, bool has_files) {
+  const bool has_many_positions = std::ranges::any_of(
+      summary.coverage, [](const Coverage& row) { return row.positions > most_printed_points; });
+  std::vector<std::string> parts;
+  if (!has_files || !has_many_positions) {
+    parts.push_back(format_points(summary));
+  }
+  if (!summary.coverage.empty()) {
+    parts.push_back(format_coverage(summary) +
+                    (parts.empty() ? "summary.csv has each position.\n" : ""));
+  }
+  if (!summary.skipped.empty()) {
+    parts.push_back(format_skipped(summary, has_files));
+  }
+  return fmt::format("{}", fmt::join(parts, "\n"));
 }
 
 std::string replay_command(const std::filesystem::path& folder, const SweepPlan& plan,

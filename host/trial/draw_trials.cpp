@@ -52,15 +52,6 @@ Ray RecordedTrial::observed_ray(const Scene& scene, const TruePath& path) const 
   return ray;
 }
 
-GridPoint representative_point(const SweepPlan& plan) {
-  GridPoint point{.propagation = {plan.scattering.at(0), plan.alpha.at(0), plan.los.at(0)},
-                  .snr_db = std::ranges::max(plan.snr_db)};
-  for (const Axis& axis : plan.axes) {
-    point.axis_values.push_back(axis.values.at(0));
-  }
-  return point;
-}
-
 Config narrowed_to(const Config& config, const GridPoint& point) {
   Config narrowed = config_at(config, point);
   SweepPlan& plan = narrowed.sweep;

@@ -27,10 +27,6 @@ struct RecordedTrial {
 /// All results of a request, by trial and then by SNR. Throws if one is missing or comes twice.
 std::vector<RecordedTrial> record_trials(Backend& backend, const BatchRequest& request);
 
-/// The point that `simulate` takes where a list has several values: the highest SNR, and the
-/// first value of every other list.
-GridPoint representative_point(const SweepPlan& plan);
-
 /// `config` with `point` as its only grid point, and the extra axes' values as plain keys.
 Config narrowed_to(const Config& config, const GridPoint& point);
 

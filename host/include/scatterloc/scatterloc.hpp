@@ -116,6 +116,10 @@ struct SweepOptions {
   /// Under mpirun, share the trials among the ranks. All must make the same call, and all but the
   /// first get an empty table. After an exception or a stop, end the program.
   bool mpi = false;
+  /// These get the tables of coverage.csv and skipped.csv, which have no rows where they do not
+  /// apply.
+  Columns* coverage = nullptr;
+  Columns* skipped = nullptr;
 };
 
 struct SimulateOptions {

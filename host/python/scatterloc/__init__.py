@@ -10,7 +10,7 @@ from scatterloc._commands import estimate, locate, simulate, sweep
 from scatterloc._estimators import Link
 from scatterloc._sionna import from_sionna
 from scatterloc._stages import cp_als, esprit, mdl
-from scatterloc._tables import Findings, Simulation
+from scatterloc._tables import Findings, Simulation, Summary
 
 __version__ = _core.version()
 
@@ -18,6 +18,7 @@ __all__ = [
     "Findings",
     "Link",
     "Simulation",
+    "Summary",
     "cp_als",
     "esprit",
     "estimate",

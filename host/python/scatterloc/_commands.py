@@ -14,10 +14,11 @@ from scatterloc._running import Progress, run
 from scatterloc._tables import (
     Findings,
     Simulation,
-    Table,
+    Summary,
     TableLike,
     to_findings,
     to_source,
+    to_summary,
     to_table,
 )
 
@@ -46,7 +47,7 @@ def sweep(
     mpi: bool = False,
     progress: Progress = True,
     **sweep_keys: Any,
-) -> Table:
+) -> Summary:
     """Monte Carlo RMSE over a grid.
 
     Args:
@@ -70,7 +71,8 @@ def sweep(
             axes and so on.
 
     Returns:
-        The columns of summary.csv.
+        The columns of summary.csv, as a dict. Its `.coverage` is the table of coverage.csv, and its
+        `.skipped` that of the grid points that cannot exist.
 
     Raises:
         ValueError: For bad input, with the command line's message.
@@ -79,7 +81,7 @@ def sweep(
     built_in, own = (None, []) if method is None else split_methods(method)
     keys = in_sweep_table({**sweep_keys, "method": built_in})
     job = _job(resolve(config, set, keys), out, overwrite, (backend, device, threads, isa))
-    return to_table(run(lambda: job.sweep(own, mpi), job, progress, "estimates"))
+    return to_summary(run(lambda: job.sweep(own, mpi), job, progress, "estimates"))
 
 
 def simulate(

@@ -19,6 +19,15 @@ TableLike: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | NDArray[Any]
 PATH_COLUMNS = ("delay_s", "aod_az_deg", "aod_zen_deg", "aoa_az_deg", "aoa_zen_deg")
 
 
+class Summary(Table):
+    """The columns of summary.csv, with a sweep's other tables as attributes."""
+
+    coverage: Table
+    """Those of coverage.csv; no rows unless an axis is over rx.position."""
+    skipped: Table
+    """Those of skipped.csv: the grid points that cannot exist, and why."""
+
+
 class Simulation(NamedTuple):
     """The trials of one grid point, with their truth."""
 
@@ -80,6 +89,13 @@ def columns_of(table: Any, name: str) -> Table:
     if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
         raise ValueError(f"{name}: the columns must be flat and of one length: {sorted(shapes)}")
     return columns
+
+
+def to_summary(raw: "list[RawTable]") -> Summary:
+    columns, coverage, skipped = map(to_table, raw)
+    summary = Summary(columns)
+    summary.coverage, summary.skipped = coverage, skipped
+    return summary
 
 
 def to_findings(raw: "list[RawTable]") -> Findings:
