@@ -63,6 +63,12 @@ class LinkResults {
     }
   }
 
+  void add_stations(std::span<const Vector3> stations) {
+    for (std::size_t i = 0; report_ && i < stations.size(); ++i) {
+      report_->add_station(stations[i]);
+    }
+  }
+
   /// Returns whether files were written.
   bool commit(std::size_t done, std::size_t total, const Monitor& monitor) {
     if (!folder_ || (done < total && folder_->holds_complete_results())) {
@@ -127,6 +133,9 @@ LinkOutcome run_links(const LinkRun& run, const Monitor& monitor, LinkTables* me
     for (Fix& fix : waiting) {
       apply_common_doubt(*doubt, fix);
       const LinkRecord record = run.record_of(tally.count());
+      if (run.stations_of) {
+        results.add_stations(run.stations_of(tally.count()));
+      }
       tally.add(record, fix);
       results.add(record, fix);
     }

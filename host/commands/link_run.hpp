@@ -3,6 +3,7 @@
 #include <atomic>
 #include <functional>
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "host/base/monitor.hpp"
@@ -64,6 +65,8 @@ struct LinkRun {
   /// If given, the paths are estimates, and paths.csv and surfaces.csv are written too.
   std::optional<Observed> estimated_paths;
   std::function<LinkRecord(std::size_t link)> record_of;
+  /// Optional: the transmitter of each of a link's paths, where they differ.
+  std::function<std::span<const Vector3>(std::size_t link)> stations_of;
 
   std::size_t round_size = 1;
   std::function<void()> prepare;  // once the folder is claimed

@@ -115,6 +115,7 @@ LinkOutcome locate(const LocateRequest& request, const Session& session, LinkTab
           options.method == LocateMethod::consensus && options.solver.prior().turn_rad > 0,
       .independent = request.independent,
       .record_of = [&](std::size_t link) { return index.record_of(paths.links[link].link); },
+      .stations_of = [&](std::size_t link) { return links[link].stations; },
       .round_size = links_per_round,
       .prepare = [&] { locator.emplace(links, options); },
       .work =

@@ -5,40 +5,15 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
-#include <random>
 #include <vector>
 
+#include "host/report/link_maps.hpp"
 #include "host/report/plot/map_plots.hpp"
 #include "host/report/plot/markup.hpp"
 #include "host/report/plot/page.hpp"
 
 namespace scatterloc {
 namespace report {
-
-/// A uniform sample of a stream (reservoir sampling), the same for the same stream.
-template <typename T>
-class Sample {
- public:
-  explicit Sample(std::size_t capacity) : capacity_(capacity) {}
-
-  void add(const T& item) {
-    ++seen_;
-    if (items_.size() < capacity_) {
-      items_.push_back(item);
-    } else if (const std::size_t slot = random_() % seen_; slot < capacity_) {
-      items_[slot] = item;
-    }
-  }
-
-  const std::vector<T>& items() const { return items_; }
-  std::size_t seen() const { return seen_; }
-
- private:
-  std::size_t capacity_;
-  std::size_t seen_ = 0;
-  std::vector<T> items_;
-  std::mt19937_64 random_;
-};
 
 struct LinkRow {
   std::string name;
@@ -82,10 +57,6 @@ Table link_table(std::string caption, const std::vector<LinkRow>& links, bool wi
   return table;
 }
 
-std::string triple(const Vector3& v) {
-  return fmt::format("{:.2f}, {:.2f}, {:.2f}", v.x(), v.y(), v.z());
-}
-
 }  // namespace
 
 struct MapReport::Contents {
@@ -97,37 +68,13 @@ struct MapReport::Contents {
   std::vector<LinkRow> first_links, worst_links;
   Table surfaces{
       "Surfaces", {"link", "surface", "paths", "centre (m)", "spread (m)", "normal"}, {}, 2};
-  std::optional<std::vector<MapPlane>> planes;  // with a shared map
-  std::vector<Vector3> transmitters;
-  Sample<Vector3> positions{1000}, unsolved{500}, true_positions{1000}, scatter_points{2500};
+  LinkMaps maps;
   Sample<double> errors_m{100'000}, sigmas_m{100'000};
 
-  void add_to_map(const Vector3& tx, const Fix& fix, const std::optional<Vector3>& truth);
   void add_to_tables(const LinkRow& row, const Fix& fix);
   void write_outcome(Page& page) const;
-  void write_map(Page& page) const;
   void write_errors(Page& page) const;
 };
-
-void MapReport::Contents::add_to_map(const Vector3& tx, const Fix& fix,
-                                     const std::optional<Vector3>& truth) {
-  constexpr std::size_t most_transmitters = 200;
-  if (transmitters.size() < most_transmitters && std::ranges::count(transmitters, tx) == 0) {
-    transmitters.push_back(tx);
-  }
-  if (truth) {
-    (fix.ok() ? true_positions : unsolved).add(*truth);
-  }
-  if (!fix.ok()) {
-    return;
-  }
-  positions.add(fix.position);
-  for (const MappedPath& path : fix.paths) {
-    if (path.point && path.role == PathRole::single_bounce) {
-      scatter_points.add(*path.point);
-    }
-  }
-}
 
 void MapReport::Contents::add_to_tables(const LinkRow& row, const Fix& fix) {
   if (first_links.size() < listed_links) {
@@ -162,39 +109,13 @@ void MapReport::Contents::write_outcome(Page& page) const {
   page.table(table);
 }
 
-void MapReport::Contents::write_map(Page& page) const {
-  page.section("Map");
-  if (positions.seen() > positions.items().size() ||
-      scatter_points.seen() > scatter_points.items().size()) {
-    page.paragraph(fmt::format(
-        "A random sample: {} of {} positions and {} of {} scatter points. positions.csv and "
-        "points.csv hold them all.",
-        positions.items().size(), positions.seen(), scatter_points.items().size(),
-        scatter_points.seen()));
-  }
-  constexpr std::size_t few = 10;
-  const Mark mark = links <= few ? Mark::landmarks : Mark::dots;
-  const MapLayer points{{"scatter points", Mark::dots, Color::orange}, scatter_points.items()};
-  const MapLayer truth{{"true position", mark, Color::black, 4}, true_positions.items()};
-  const MapLayer found{{"estimated position", mark, Color::blue}, positions.items()};
-  const MapLayer lost{{"not located", unsolved.seen() <= 5 * few ? Mark::landmarks : Mark::dots,
-                       Color::vermilion, 8},
-                      unsolved.items()};
-  const MapLayer masts{{"transmitter", Mark::landmarks, Color::black, 2}, transmitters};
-  if (links <= few) {
-    page.figures(map_plots("Positions and scatter points", {points, truth, found, lost, masts}));
-    return;
-  }
-  std::vector<Plot> plots = map_plots("Positions and scatter points", {points, found, masts});
-  plots.push_back(map_plots("Receivers", {truth, found, lost, masts}).front());
-  page.figures(std::move(plots));
-}
-
 void MapReport::Contents::write_errors(Page& page) const {
   if (links < 2 || (errors_m.seen() == 0 && sigmas_m.seen() == 0)) {
     return;
   }
   page.section("Position error");
+  page.paragraph(maps.describe_error_maps());
+  page.figures(maps.error_maps());
   page.paragraph("Links without a position keep the curves below 1.");
   const auto share = [](std::size_t part, std::size_t whole) {
     return static_cast<double>(part) / std::max<std::size_t>(whole, 1);
@@ -219,7 +140,11 @@ MapReport::MapReport(std::string source, std::string settings)
 MapReport::~MapReport() = default;
 
 void MapReport::set_map(std::vector<MapPlane> planes) {
-  contents_->planes = std::move(planes);
+  contents_->maps.set_planes(std::move(planes));
+}
+
+void MapReport::add_station(const Vector3& station) {
+  contents_->maps.add_station(station);
 }
 
 void MapReport::add(std::string_view link, const Vector3& tx, const Fix& fix,
@@ -227,7 +152,8 @@ void MapReport::add(std::string_view link, const Vector3& tx, const Fix& fix,
   ++contents_->links;
   ++contents_->statuses[fix.status];
   contents_->links_with_truth += true_position ? 1 : 0;
-  contents_->add_to_map(tx, fix, true_position);
+  add_station(tx);
+  contents_->maps.add(fix, true_position);
   const double sigma_m = fix.ok() ? fix.sigma_m.value_or(no_value) : no_value;
   const double error_m =
       fix.ok() && true_position ? (fix.position - *true_position).norm() : no_value;
@@ -251,7 +177,7 @@ std::optional<std::string> MapReport::write(const std::filesystem::path& folder)
           contents.links, *contents.links_asked_for));
     }
     contents.write_outcome(page);
-    contents.write_map(page);
+    contents.maps.write_scene(page);
     contents.write_errors(page);
     page.section("Links");
     const std::string caption =

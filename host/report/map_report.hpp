@@ -27,6 +27,9 @@ class MapReport {
   void add(std::string_view link, const Vector3& tx, const Fix& fix,
            const std::optional<Vector3>& true_position = std::nullopt);
 
+  /// A further transmitter of a link that has several. It may come any number of times.
+  void add_station(const Vector3& station);
+
   /// For a run that was stopped: the page says that it had `total` links to do.
   void mark_incomplete(std::size_t total);
 

@@ -41,7 +41,7 @@ Dimension dimension_of(const Rows& rows, Along along) {
 
 std::string title_of(const PublishedValue& value, Along along) {
   return (value.surface == "all" ? "" : value.surface + ": ") +
-         point_title({}, value.point, static_cast<std::size_t>(along));
+         point_title({}, value.point, {static_cast<std::size_t>(along)});
 }
 
 Rows from_source(Rows rows, std::string_view source) {

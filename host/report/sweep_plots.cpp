@@ -3,6 +3,7 @@
 #include <fmt/core.h>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <set>
 
@@ -15,11 +16,14 @@
 namespace scatterloc::report {
 namespace {
 
-constexpr std::size_t most_panels = 12;
+/// Beyond so many values, markers and intervals would hide a curve.
+constexpr std::size_t most_marked_values = 60;
+constexpr std::size_t most_curve_values = 400;
 
 /// Says so on the page if some slices are left out.
 std::vector<Slice> panels_along(Page& page, const GridView& grid, std::size_t dimension) {
-  std::vector<Slice> slices = grid.slices_along(dimension);
+  const std::size_t most_panels = grid.has_many_positions() ? 3 : 12;
+  std::vector<Slice> slices = grid.slices_along({dimension});
   if (slices.size() > most_panels) {
     page.paragraph(fmt::format("{} of {} panels are shown; summary.csv has the values of all.",
                                most_panels, slices.size()));
@@ -27,40 +31,102 @@ std::vector<Slice> panels_along(Page& page, const GridView& grid, std::size_t di
   return spread_evenly(std::move(slices), most_panels);
 }
 
-Plot rmse_plot(const GridView& grid, const Slice& slice, std::size_t along, const char* metric,
-               const char* label) {
-  const Dimension& dimension = grid.dimensions[along];
-  Plot plot{slice.title, dimension.axis(), {label, true}};
-  for (std::size_t i = 0; i < grid.estimators.size(); ++i) {
-    plot.traces.push_back(estimator_style(grid.estimators[i], i));
+/// Curves through a slice, with a break and a grey band where points are skipped.
+class CurvePanel {
+ public:
+  CurvePanel(const GridView& grid, const Slice& slice, std::size_t along)
+      : grid_(grid), slice_(slice), dimension_(grid.dimensions[along]) {
+    std::map<std::size_t, std::vector<const Cell*>> by_value;
+    for (const Cell* cell : slice.cells) {
+      by_value[cell->at[along]].push_back(cell);
+    }
+    for (const Gap* gap : slice.gaps) {
+      by_value.try_emplace(gap->at[along]);
+    }
+    for (auto& [value, cells] :
+         spread_evenly(std::vector<std::pair<std::size_t, std::vector<const Cell*>>>(
+                           by_value.begin(), by_value.end()),
+                       most_curve_values)) {
+      columns_.push_back({dimension_.position(value), std::move(cells)});
+    }
   }
-  for (const Cell* cell : slice.cells) {
-    plot.traces[cell->estimator].points.push_back(
-        rmse_point(dimension.position(cell->at[along]), cell->results->find(metric)));
-  }
-  return plot;
-}
 
-/// The estimators at one point may have run different numbers of trials; the most give the bound.
-Trace bound_along(const Dimension& dimension, const Slice& slice, std::size_t along) {
-  std::map<std::size_t, const SeriesSummary*> fullest;
-  for (const Cell* cell : slice.cells) {
-    const SeriesSummary*& best = fullest[cell->at[along]];
-    if (cell->results->bound() != nullptr &&
-        (best == nullptr || cell->results->trials > best->trials)) {
-      best = cell->results;
+  /// A curve for each estimator.
+  Plot plot(const char* label,
+            const std::function<PlotPoint(double x, const SeriesSummary&)>& point_of) const {
+    Plot plot{slice_.title, dimension_.axis(), {label, true}};
+    for (std::size_t i = 0; i < grid_.estimators.size(); ++i) {
+      plot.traces.push_back(estimator_style(grid_.estimators[i], i));
+      plot.traces.back().mark = columns_.size() > most_marked_values ? Mark::line : Mark::curve;
     }
-  }
-  Trace bound = bound_style();
-  for (const auto& [value, results] : fullest) {
-    if (results != nullptr) {
-      bound.points.push_back({dimension.position(value), results->bound()->rmse});
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+      const auto& [x, cells] = columns_[i];
+      for (const Cell* cell : cells) {
+        plot.traces[cell->estimator].points.push_back(point_of(x, *cell->results));
+      }
+      if (cells.empty()) {
+        std::ranges::for_each(plot.traces, [](Trace& trace) { trace.points.emplace_back(); });
+        plot.heat.tiles.push_back(band_at(i, plot.x.log));
+        plot.heat.tiles.push_back({x, x, infinity, infinity, no_value, true});  // keeps x in view
+      }
     }
+    return plot;
   }
-  if (bound.points.size() == 1) {
-    bound.mark = Mark::curve;
+
+  Plot rmse_plot(const char* metric, const char* label) const {
+    return plot(label, [&](double x, const SeriesSummary& results) {
+      return rmse_point(x, results.find(metric));
+    });
   }
-  return bound;
+
+  Trace bound() const {
+    Trace bound = bound_style();
+    for (const auto& [x, cells] : columns_) {
+      bound.points.push_back({x, bound_among(cells)});
+    }
+    const auto has_value = [](const PlotPoint& point) { return !std::isnan(point.y); };
+    if (std::ranges::count_if(bound.points, has_value) == 1) {
+      bound.mark = Mark::curve;
+    }
+    return bound;
+  }
+
+ private:
+  struct Column {
+    double x;
+    std::vector<const Cell*> cells;  // none where the point is skipped
+  };
+
+  /// It reaches halfway to the neighbours.
+  Tile band_at(std::size_t i, bool is_log) const {
+    const auto toward = [&](std::size_t other) {
+      return is_log ? std::sqrt(columns_[i].x * columns_[other].x)
+                    : (columns_[i].x + columns_[other].x) / 2;
+    };
+    const bool is_first = i == 0, is_last = i + 1 == columns_.size();
+    return {is_first ? -infinity : toward(i - 1),
+            is_last ? infinity : toward(i + 1),
+            -infinity,
+            infinity,
+            no_value,
+            true};
+  }
+
+  const GridView& grid_;
+  const Slice& slice_;
+  const Dimension& dimension_;
+  std::vector<Column> columns_;
+};
+
+void add_rmse_curves(Page& page, const GridView& grid, std::size_t along, const char* remark) {
+  page.subsection("Against " + grid.dimensions[along].name + remark);
+  std::vector<Plot> plots;
+  for (const Slice& slice : panels_along(page, grid, along)) {
+    const CurvePanel panel(grid, slice, along);
+    plots.push_back(panel.rmse_plot("position_m", "position RMSE (m)"));
+    plots.back().traces.push_back(panel.bound());
+  }
+  page.figures(with_common_y_range(std::move(plots)));
 }
 
 std::vector<PlotPoint> error_distribution(const SeriesSummary& results) {
@@ -75,7 +141,8 @@ std::vector<PlotPoint> error_distribution(const SeriesSummary& results) {
 }
 
 /// A curve for each estimator at up to three values of the dimension.
-Plot distribution_plot(const GridView& grid, const Slice& slice, std::size_t along) {
+Plot distribution_plot(const GridView& grid, const Slice& slice, std::size_t along,
+                       const ErrorCurve& curve_of) {
   std::set<std::size_t> values;
   std::set<std::size_t> estimators;
   for (const Cell* cell : slice.cells) {
@@ -95,7 +162,7 @@ Plot distribution_plot(const GridView& grid, const Slice& slice, std::size_t alo
           grid.estimators[estimator] + ", " + grid.dimensions[along].phrase(*rank), estimator);
       trace.mark = Mark::line;
       trace.dash = static_cast<int>(shown.end() - rank) - 1;
-      trace.points = error_distribution(*cell->results);
+      trace.points = curve_of(*cell->results);
       plot.traces.push_back(std::move(trace));
     }
   }
@@ -107,11 +174,7 @@ std::vector<MapLayer> true_map(const Replay& replay, const ChannelModel& model) 
   constexpr std::size_t most_points = 600;
   MapLayer outlines{{"surfaces", Mark::line, Color::grey}};
   for (const SurfaceModel& surface : model.surfaces) {
-    for (const auto& [u, v] : {std::pair{-.5, -.5}, {.5, -.5}, {.5, .5}, {-.5, .5}, {-.5, -.5}}) {
-      outlines.points.push_back(
-          to_vector(surface.center + u * surface.edge_u + v * surface.edge_v));
-    }
-    outlines.points.emplace_back(Vector3::Constant(no_value));
+    outlines.add_outline(corners_of(surface));
   }
   MapLayer points{{"true points", Mark::dots, Color::grey}};
   for (const TruePath& path : spread_evenly(replay.paths, most_points)) {
@@ -163,7 +226,7 @@ Trace bound_style() {
   return {"bound", Mark::line, Color::grey, 8, 1};
 }
 
-void add_position_rmse(Page& page, const GridView& grid) {
+void add_position_rmse(Page& page, const GridView& grid, const GridView& pooled) {
   page.section("Position RMSE");
   page.paragraph(
       "Bars are 95% intervals. A trial without a position is not in the RMSE: the table counts it "
@@ -181,14 +244,14 @@ void add_position_rmse(Page& page, const GridView& grid) {
         "fewer paths than there are can fall below it. It is left out where it is infinite, or was "
         "not stored.");
   }
-  for (const std::size_t along : grid.swept) {
-    page.subsection("Against " + grid.dimensions[along].name);
-    std::vector<Plot> plots;
-    for (const Slice& slice : panels_along(page, grid, along)) {
-      plots.push_back(rmse_plot(grid, slice, along, "position_m", "position RMSE (m)"));
-      plots.back().traces.push_back(bound_along(grid.dimensions[along], slice, along));
+  for (const std::size_t along : pooled.swept) {
+    if (grid.has_many_positions() && pooled.dimensions[along].values.size() > 1) {
+      add_rmse_curves(page, pooled, along, ", over all positions");
     }
-    page.figures(with_common_y_range(std::move(plots)));
+  }
+  for (const std::size_t along :
+       grid.has_many_positions() ? grid.position_dimensions() : grid.swept) {
+    add_rmse_curves(page, grid, along, "");
   }
 }
 
@@ -197,11 +260,32 @@ void add_error_distributions(Page& page, const GridView& grid) {
   page.paragraph(
       "The cumulative distribution (CDF) of the position error. Failed trials keep a curve "
       "below 1.");
+  add_distribution_plots(page, grid, error_distribution);
+}
+
+void add_distribution_plots(Page& page, const GridView& grid, const ErrorCurve& curve_of) {
   std::vector<Plot> plots;
   for (const Slice& slice : panels_along(page, grid, grid.swept.front())) {
-    plots.push_back(distribution_plot(grid, slice, grid.swept.front()));
+    plots.push_back(distribution_plot(grid, slice, grid.swept.front(), curve_of));
   }
   page.figures(std::move(plots));
+}
+
+void add_ratio_plots(Page& page, const GridView& grid) {
+  const std::size_t along = grid.swept.front();
+  if (grid.dimensions[along].values.size() < 2) {
+    return;
+  }
+  const auto ratio_at = [](double x, const SeriesSummary& results) {
+    const std::optional<PairedComparison>& paired = results.paired;
+    return paired ? PlotPoint{x, paired->ratio, paired->ratio_low, paired->ratio_high}
+                  : PlotPoint{x};
+  };
+  std::vector<Plot> plots;
+  for (const Slice& slice : panels_along(page, grid, along)) {
+    plots.push_back(CurvePanel(grid, slice, along).plot("RMSE over the best method's", ratio_at));
+  }
+  page.figures(with_common_y_range(std::move(plots)));
 }
 
 void add_map_rmse(Page& page, const GridView& grid) {
@@ -212,7 +296,7 @@ void add_map_rmse(Page& page, const GridView& grid) {
     std::vector<Plot> plots;
     plots.reserve(slices.size());
     for (const Slice& slice : slices) {
-      plots.push_back(rmse_plot(grid, slice, along, metric, label));
+      plots.push_back(CurvePanel(grid, slice, along).rmse_plot(metric, label));
     }
     page.figures(with_common_y_range(std::move(plots)));
   }
@@ -263,7 +347,7 @@ void add_maps(Page& page, const Summary& summary, const GridView& grid,
       page.paragraph(name + " is drawn only by the program that supplies it.");
     }
   }
-  for (const Slice& slice : spread_evenly(grid.slices_along(grid.swept.front()), count)) {
+  for (const Slice& slice : spread_evenly(grid.slices_along({grid.swept.front()}), count)) {
     add_trial_maps(page, grid, summary.config, slice.cells.back()->results->series.point,
                    summary.complete ? without_exceptions(methods) : MethodTable());
   }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "host/report/grid_view.hpp"
 #include "host/report/plot/page.hpp"
 
@@ -7,8 +9,18 @@
 
 namespace scatterloc::report {
 
-void add_position_rmse(Page& page, const GridView& grid);
+/// With many positions, the axes that leave the receiver in place are shown for `pooled`.
+void add_position_rmse(Page& page, const GridView& grid, const GridView& pooled);
+
+/// A distribution function of a series' position error.
+using ErrorCurve = std::function<std::vector<PlotPoint>(const SeriesSummary&)>;
+
 void add_error_distributions(Page& page, const GridView& grid);
+void add_distribution_plots(Page& page, const GridView& grid, const ErrorCurve& curve_of);
+
+/// Each estimator's RMSE over the best one's, against the first swept axis.
+void add_ratio_plots(Page& page, const GridView& grid);
+
 void add_map_rmse(Page& page, const GridView& grid);
 
 /// Runs trial 0 at `point` again, and adds its true and estimated maps for each method that

@@ -2,6 +2,10 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <map>
+
+#include "host/report/heat_maps.hpp"
 #include "host/report/sweep_plots.hpp"
 #include "host/report/sweep_tables.hpp"
 
@@ -54,16 +58,72 @@ std::string describe_link(const Config& config) {
       config.sweep.axes.empty() ? "" : " A swept key replaces its value here.");
 }
 
+void add_coverage(Page& page, const Summary& summary, const GridView& grid,
+                  const GridView& pooled) {
+  page.section("Coverage");
+  page.paragraph(
+      "The error at each position of the receiver; the maps of the RMSE and the bound share their "
+      "colours. Every position has the stated SNR, so they show what the geometry does, and no "
+      "path loss.");
+  add_coverage_maps(page, summary.config, grid);
+  page.subsection("Over all positions");
+  page.paragraph(
+      "The cumulative distribution (CDF) of the error, and the percentiles of coverage.csv. Every "
+      "position has the same weight, and a failed trial counts as an infinite error.");
+  std::map<const SeriesSummary*, const Coverage*> rows;
+  for (const Coverage& row : summary.coverage) {
+    rows[&row.pooled] = &row;
+  }
+  add_distribution_plots(page, pooled, [&](const SeriesSummary& results) {
+    const std::vector<double>& percentiles_m = rows.at(&results)->percentiles_m;
+    std::vector<PlotPoint> curve(percentiles_m.size());
+    for (std::size_t i = 0; i < curve.size(); ++i) {
+      curve[i] = {percentiles_m[i], i / (curve.size() - 1.0)};
+    }
+    return curve;
+  });
+  add_coverage_table(page, summary, pooled);
+}
+
+void add_paired_comparison(Page& page, const GridView& grid, bool is_pooled) {
+  if (std::ranges::none_of(grid.cells,
+                           [](const Cell& c) { return c.results->paired.has_value(); })) {
+    return;
+  }
+  page.section("Paired comparison");
+  page.paragraph(fmt::format(
+      "Each method's position RMSE over that of the best one at the same grid point{}. The methods "
+      "share their trials, and the 95% interval uses that: if it holds 1, these trials do not tell "
+      "the two apart.",
+      is_pooled ? ", with all positions pooled" : ""));
+  page.paragraph(
+      "The ratio covers only the trials in which both gave a position, so it flatters the one that "
+      "fails more often; the table counts the others. The best has the lowest RMSE among those "
+      "that give a position at least half as often as any other.");
+  add_ratio_plots(page, grid);
+  add_paired_table(page, grid);
+}
+
 Page sweep_page(const std::filesystem::path& folder, const Summary& summary,
                 const MethodTable& methods) {
   const GridView grid(summary);
   Page page("scatterloc sweep");
   page.paragraph(describe_link(summary.config));
   add_incomplete_notice(page, summary);
+  add_skipped_notice(page, summary, grid);
   if (!grid.cells.empty()) {
-    add_position_rmse(page, grid);
+    const GridView pooled = GridView::pooled(summary);
+    const bool is_pooled = grid.has_many_positions();
+    if (!grid.position_dimensions().empty()) {
+      add_coverage(page, summary, grid, pooled);
+    }
+    add_position_rmse(page, grid, pooled);
     add_position_table(page, grid);
-    add_error_distributions(page, grid);
+    add_heat_maps(page, grid, pooled);
+    add_paired_comparison(page, is_pooled ? pooled : grid, is_pooled);
+    if (!is_pooled) {
+      add_error_distributions(page, grid);
+    }
     add_maps(page, summary, grid, methods);
     page.section("Clusters");
     page.paragraph(

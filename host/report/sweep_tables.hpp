@@ -12,6 +12,14 @@ namespace scatterloc::report {
 /// Adds nothing if every trial is stored.
 void add_incomplete_notice(Page& page, const Summary& summary);
 
+/// Adds nothing if no point is skipped.
+void add_skipped_notice(Page& page, const Summary& summary, const GridView& grid);
+
+/// The rows of coverage.csv.
+void add_coverage_table(Page& page, const Summary& summary, const GridView& pooled);
+
+void add_paired_table(Page& page, const GridView& grid);
+
 void add_position_table(Page& page, const GridView& grid);
 
 /// The errors of the clusters and of the map: over all surfaces, then for each.

@@ -63,6 +63,12 @@ std::array<Range, 2> choose_ranges(const Plot& plot, double width_over_height) {
       }
     }
   }
+  for (const Tile& tile : plot.heat.tiles) {
+    include(x, plot.x, tile.left);
+    include(x, plot.x, tile.right);
+    include(y, plot.y, tile.bottom);
+    include(y, plot.y, tile.top);
+  }
   x = with_margin(x, plot.x);
   y = with_margin(y, plot.y);
   if (plot.equal_scale) {
@@ -102,6 +108,21 @@ std::vector<double> log_ticks(Range range) {
         ticks.push_back(value);
       }
     }
+  }
+  return ticks;
+}
+
+std::vector<double> linear_ticks(Range range, int most) {
+  const double least_step = range.span() / (most - 1);
+  const double decade = std::pow(10.0, std::floor(std::log10(least_step)));
+  double step = 10 * decade;
+  for (const double multiple : {5, 2, 1}) {
+    step = multiple * decade >= least_step ? multiple * decade : step;
+  }
+  std::vector<double> ticks;
+  const double first = std::ceil(range.min / step);
+  for (int i = 0; i < most && (first + i) * step <= range.max; ++i) {
+    ticks.push_back((first + i) * step + 0.0);  // never -0
   }
   return ticks;
 }

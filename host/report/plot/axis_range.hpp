@@ -26,4 +26,7 @@ std::vector<Plot> with_common_y_range(std::vector<Plot> plots);
 /// Round values for a log axis: whole decades if there are many, and values between if few.
 std::vector<double> log_ticks(Range range);
 
+/// Multiples of 1, 2 or 5 times a power of ten; at most `most`, which is 2 or more.
+std::vector<double> linear_ticks(Range range, int most);
+
 }  // namespace scatterloc::report

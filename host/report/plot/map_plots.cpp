@@ -1,16 +1,27 @@
 #include "host/report/plot/map_plots.hpp"
 
+#include <fmt/core.h>
+
+#include <Eigen/Geometry>
 #include <algorithm>
 #include <cmath>
 
 namespace scatterloc::report {
-namespace {
 
-/// Limits along one coordinate.
+void MapLayer::add_outline(const std::array<Vector3, 4>& corners) {
+  points.insert(points.end(), corners.begin(), corners.end());
+  points.insert(points.end(), {corners.front(), Vector3::Constant(no_value)});
+}
+
+bool MapView::sees_edge_on(const Vector3& normal) const {
+  constexpr double largest_tilt = 0.35;  // the sine of about 20 degrees
+  return std::abs(normal[3 - across - upward]) < largest_tilt;
+}
+
 Scale map_axis(const std::vector<MapLayer>& layers, int coordinate) {
   std::vector<double> kept;
   for (const MapLayer& layer : layers) {
-    if (layer.style.mark == Mark::spots) {
+    if (layer.style.mark == Mark::spots || !layer.sets_view) {
       continue;
     }
     std::vector<double> values;
@@ -38,22 +49,40 @@ Scale map_axis(const std::vector<MapLayer>& layers, int coordinate) {
   return axis;
 }
 
-}  // namespace
-
-std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer>& layers) {
-  std::vector<Plot> plots;
-  for (const int upward : {1, 2}) {
-    Plot plot{title, map_axis(layers, 0), map_axis(layers, upward), true};
-    for (const MapLayer& layer : layers) {
-      Trace& trace = plot.traces.emplace_back(layer.style);
-      for (const Vector3& point : layer.points) {
-        trace.points.push_back({point.x(), point[upward]});
+Plot map_plot(const std::string& title, const std::vector<MapLayer>& layers, MapView view) {
+  Plot plot{title, map_axis(layers, view.across), map_axis(layers, view.upward), true};
+  plot.large = true;
+  for (const MapLayer& layer : layers) {
+    Trace& trace = plot.traces.emplace_back(layer.style);
+    Eigen::AlignedBox3d box;
+    for (const Vector3& point : layer.points) {
+      trace.points.push_back({point[view.across], point[view.upward]});
+      if (point.allFinite()) {
+        box.extend(point);
       }
     }
-    plot.large = true;
-    plots.push_back(std::move(plot));
+    if (!layer.tag.empty() && !box.isEmpty()) {
+      const Vector3 middle = box.center();
+      plot.annotations.push_back(
+          {middle[view.across], middle[view.upward], layer.tag, layer.style.color});
+    }
   }
-  return plots;
+  return plot;
+}
+
+std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer>& layers) {
+  return {map_plot(title, layers, from_above), map_plot(title, layers, from_the_side)};
+}
+
+std::string triple(const Vector3& v) {
+  return fmt::format("{:.2f}, {:.2f}, {:.2f}", v.x(), v.y(), v.z());
+}
+
+std::array<Vector3, 4> corners_of(const SurfaceModel& surface) {
+  const auto corner = [&](double u, double v) {
+    return to_vector(surface.center + u * surface.edge_u + v * surface.edge_v);
+  };
+  return {corner(-.5, -.5), corner(.5, -.5), corner(.5, .5), corner(-.5, .5)};
 }
 
 std::vector<PlotPoint> distribution(std::vector<double> sample, double share_with_value) {

@@ -35,6 +35,7 @@ th { border-bottom: 1px solid #666; vertical-align: bottom; }
 .command, pre { font: 13px/1.4 ui-monospace, monospace; text-align: left; }
 .command { user-select: all; white-space: pre-wrap; }
 pre { background: #f6f6f6; padding: 12px; overflow-x: auto; }
+@media (max-width: 600px) { body { padding: 8px 10px 32px; } }
 @media print { nav, figure button { display: none; } }
 )";
 
@@ -87,10 +88,12 @@ std::string notice_markup(std::string_view text) {
 }
 
 std::string figure_markup(const Plot& plot, std::string_view svg) {
-  return fmt::format(
-      "<figure{} aria-label=\"{}\">{}<button>Save as SVG</button></figure>\n",
-      plot.large ? " class=\"large\"" : "",
-      escape_markup(fmt::format("{}: {} against {}", plot.title, plot.y.label, plot.x.label)), svg);
+  const std::string colors = plot.heat.scale.label.empty() ? "" : plot.heat.scale.label + " over ";
+  return fmt::format("<figure{} aria-label=\"{}\">{}<button>Save as SVG</button></figure>\n",
+                     plot.large ? " class=\"large\"" : "",
+                     escape_markup(fmt::format("{}: {}{} against {}", plot.title, colors,
+                                               plot.y.label, plot.x.label)),
+                     svg);
 }
 
 }  // namespace

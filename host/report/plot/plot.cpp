@@ -10,6 +10,7 @@
 #include "host/report/plot/axis_range.hpp"
 #include "host/report/plot/gnuplot.hpp"
 #include "host/report/plot/markup.hpp"
+#include "host/report/plot/svg_layers.hpp"
 
 namespace scatterloc::report {
 namespace {
@@ -18,6 +19,8 @@ namespace {
 constexpr double top_margin = 28;
 constexpr double right_margin = 24;
 constexpr double x_axis_height = 52;
+constexpr double bare_margin = 8;  // beside and below a plot without a frame
+constexpr double lowest_map_frame = 150;
 constexpr double legend_row_height = 19.5;
 constexpr double character_width = 7;
 constexpr std::size_t longest_text = 60;  // characters
@@ -80,10 +83,25 @@ bool has_points(const Plot& plot, const Trace& trace) {
   return std::ranges::any_of(trace.points, [&](const auto& p) { return can_show(plot, p); });
 }
 
+/// The label and colour of each kind of tile without a value.
+std::vector<std::pair<std::string, std::string_view>> tile_legend(const Heat& heat) {
+  std::vector<std::pair<std::string, std::string_view>> entries;
+  if (std::ranges::any_of(heat.tiles, &Tile::is_skipped)) {
+    entries.emplace_back("skipped", skipped_color);
+  }
+  if (std::ranges::any_of(heat.tiles,
+                          [](const Tile& t) { return !t.is_skipped && std::isnan(t.value); })) {
+    entries.emplace_back(heat.missing_label, missing_color);
+  }
+  return entries;
+}
+
 struct Layout {
   double figure_width;
   double frame_height;
   double left_margin = 62;
+  double axis_height = x_axis_height;
+  double bar_height = 0;
   int legend_rows = 0;
   double legend_height = 0;
 
@@ -93,8 +111,21 @@ struct Layout {
       left_margin = std::max(left_margin, 16 + character_width * character_count(tick.label));
     }
     left_margin = std::min(left_margin, figure_width / 2);
+    if (!plot.has_frame) {
+      left_margin = axis_height = bare_margin;
+    }
+    bar_height = plot.heat.scale.label.empty() ? 0 : color_bar_height;
+    if (const double shape = (plot.y.max - plot.y.min) / (plot.x.max - plot.x.min);
+        plot.equal_scale && shape > 0) {
+      frame_height = std::round(
+          std::clamp(shape * frame_width(), lowest_map_frame, plot.large ? 440.0 : 354.0));
+    }
     int entries = 0;
     std::size_t longest = 0;
+    for (const auto& [label, color] : tile_legend(plot.heat)) {
+      ++entries;
+      longest = std::max(longest, character_count(label));
+    }
     for (const Trace& trace : plot.traces) {
       if (!trace.label.empty() && has_points(plot, trace)) {
         ++entries;
@@ -104,11 +135,18 @@ struct Layout {
     const double entry_width = 70 + character_width * std::max<std::size_t>(longest, 5);
     const int legend_columns = std::max(1, static_cast<int>(figure_width / entry_width));
     legend_rows = (entries + legend_columns - 1) / legend_columns;
-    legend_height = legend_rows * legend_row_height + 4;
+    legend_height = std::round(legend_rows * legend_row_height + 4);
   }
 
   double frame_width() const { return figure_width - left_margin - right_margin; }
-  double height() const { return top_margin + frame_height + x_axis_height + legend_height; }
+  double below_axis() const { return bar_height + legend_height; }
+  double height() const { return top_margin + frame_height + axis_height + below_axis(); }
+
+  /// Of a plot that has points.
+  Frame frame(const Plot& plot) const {
+    const auto [x, y] = choose_ranges(plot, frame_width() / frame_height);
+    return {left_margin, top_margin, frame_width(), frame_height, x, y};
+  }
 };
 
 std::string frame_commands(const Layout& layout, std::size_t number) {
@@ -125,7 +163,7 @@ std::string frame_commands(const Layout& layout, std::size_t number) {
       "set errorbars 0.8 dt solid lw 1\nset pointintervalbox 0\nset clip two\n",
       layout.figure_width, height, number, layout.left_margin / layout.figure_width,
       1 - right_margin / layout.figure_width, 1 - top_margin / height,
-      (x_axis_height + layout.legend_height) / height, layout.legend_height / height,
+      (layout.axis_height + layout.below_axis()) / height, layout.legend_height / height,
       std::max(1, layout.legend_rows));
 }
 
@@ -156,8 +194,11 @@ std::string label_commands(const Plot& plot, const Layout& layout, Texts& texts)
   const bool title_fits = character_width * character_count(plot.title) < layout.frame_width();
   std::string commands = fmt::format("set label {} at screen {},{} center\n", texts(plot.title),
                                      title_fits ? middle : 0.5, 1 - 13 / height);
+  if (!plot.has_frame) {
+    return commands;
+  }
   commands += fmt::format("set label {} at screen {},{} center\n", texts(plot.x.label), middle,
-                          (layout.legend_height + 15) / height);
+                          (layout.below_axis() + 15) / height);
   commands +=
       fmt::format("set label {} at screen {},{} center rotate by 90\n", texts(plot.y.label),
                   10 / layout.figure_width, 1 - (top_margin + layout.frame_height / 2) / height);
@@ -181,8 +222,20 @@ std::string data_block(const Plot& plot, const Trace& trace, std::size_t number,
   return block + "END\n";
 }
 
+/// A white edge beneath a wall or landmark, which sets it off from dark tiles.
+std::string halo_clause(const Trace& trace, std::size_t number) {
+  if (trace.mark == Mark::wall) {
+    return fmt::format("$s{} using 1:2 with lines lc rgb 'white' lw 5 notitle, ", number);
+  }
+  if (trace.mark == Mark::landmarks) {
+    return fmt::format("$s{} using 1:2 with points lc rgb 'white' pt {} ps 1.7 notitle, ", number,
+                       point_types[trace.marker % point_types.size()]);
+  }
+  return "";
+}
+
 std::string trace_clause(const Trace& trace, std::size_t number, Texts& texts) {
-  const std::string_view color = color_codes[static_cast<int>(trace.color)];
+  const std::string_view color = color_code(trace.color);
   const int point_type = point_types[trace.marker % point_types.size()];
   const std::string line =
       fmt::format("lc rgb '#{}' lw 1.7 dt {}", color, dash_types[trace.dash % dash_types.size()]);
@@ -196,6 +249,16 @@ std::string trace_clause(const Trace& trace, std::size_t number, Texts& texts) {
           data, color, line, point_type, title);
     case Mark::line:
       return fmt::format("{} using 1:2 with lines {} title {}", data, line, title);
+    case Mark::hairline:
+    case Mark::wall:
+      return fmt::format("{} using 1:2 with lines lc rgb '#{}' lw {} dt {} title {}", data, color,
+                         trace.mark == Mark::wall ? 3 : 0.8,
+                         dash_types[trace.dash % dash_types.size()], title);
+    case Mark::area:
+      return fmt::format(
+          "{0} using 1:2 with filledcurves closed fs transparent solid 0.16 noborder lc rgb '#{1}' "
+          "title {2}, {0} using 1:2 with lines lc rgb '#{1}' lw 1.2 notitle",
+          data, color, title);
     case Mark::steps:
       return fmt::format("{} using 1:2 with steps {} title {}", data, line, title);
     case Mark::dots:
@@ -221,15 +284,28 @@ std::string plot_commands(const Plot& plot, std::size_t number, Texts& texts) {
     return commands + "unset tics\nset label 'no values' at graph 0.5,0.5 center\n" +
            "plot [0:1] [0:1] 2 notitle\nunset output\n";
   }
-  const auto [x, y] = choose_ranges(plot, layout.frame_width() / layout.frame_height);
-  commands += axis_commands('x', plot.x, x, texts);
-  commands += axis_commands('y', plot.y, y, texts);
+  const Frame frame = layout.frame(plot);
+  commands += axis_commands('x', plot.x, frame.x, texts);
+  commands += axis_commands('y', plot.y, frame.y, texts);
+  commands += plot.has_frame ? "" : "unset tics\nunset border\nunset grid\n";
   std::vector<std::string> clauses;
+  if (!plot.heat.tiles.empty()) {
+    commands += "set tics out\nset xtics offset 0,0.35\n";
+    clauses.emplace_back("NaN notitle");  // there may be no trace
+  }
+  const bool has_halos =
+      !plot.heat.scale.label.empty() &&
+      std::ranges::any_of(plot.heat.tiles, [](const Tile& t) { return t.left < t.right; });
   for (const Trace& trace : plot.traces) {
     if (has_points(plot, trace)) {
-      commands += data_block(plot, trace, clauses.size(), y);
-      clauses.push_back(trace_clause(trace, clauses.size(), texts));
+      commands += data_block(plot, trace, clauses.size(), frame.y);
+      clauses.push_back((has_halos ? halo_clause(trace, clauses.size()) : "") +
+                        trace_clause(trace, clauses.size(), texts));
     }
+  }
+  for (const auto& [label, color] : tile_legend(plot.heat)) {
+    clauses.push_back(fmt::format("keyentry with boxes fs solid noborder lc rgb '#{}' title {}",
+                                  color, texts(label)));
   }
   return commands + fmt::format("plot {}\nunset output\n", fmt::join(clauses, ", "));
 }
@@ -256,14 +332,40 @@ std::string as_element(std::string_view file, std::size_t number) {
   return svg;
 }
 
+/// Puts the tiles beneath gnuplot's traces, and the colour bar and annotations above them.
+std::string with_layers(std::string svg, const Plot& plot) {
+  if (!plot.has_points() || (plot.heat.tiles.empty() && plot.annotations.empty())) {
+    return svg;
+  }
+  const Layout layout(plot);
+  const Frame frame = layout.frame(plot);
+  std::string above = annotation_layer(plot, frame);
+  if (layout.bar_height > 0) {
+    above += color_bar(plot.heat.scale, frame, layout.height() - layout.below_axis());
+  }
+  svg.insert(svg.rfind("</svg>"), above);
+  if (!plot.heat.tiles.empty()) {
+    svg.insert(svg.rfind("<g", svg.find("gnuplot_plot_1\"")), tile_layer(plot, frame));
+  }
+  return svg;
+}
+
 }  // namespace
+
+std::string_view color_code(Color color) {
+  return color_codes[static_cast<std::size_t>(color)];
+}
 
 Color nth_color(std::size_t index) {
   return static_cast<Color>(index % static_cast<std::size_t>(Color::black));
 }
 
 bool Plot::has_points() const {
-  return std::ranges::any_of(traces, [&](const auto& s) { return report::has_points(*this, s); });
+  const auto can_show_tile = [&](const Tile& tile) {
+    return can_show(*this, {tile.left, tile.top});
+  };
+  return std::ranges::any_of(heat.tiles, can_show_tile) ||
+         std::ranges::any_of(traces, [&](const auto& s) { return report::has_points(*this, s); });
 }
 
 std::vector<std::string> draw(std::span<const Plot> plots) {
@@ -277,7 +379,7 @@ std::vector<std::string> draw(std::span<const Plot> plots) {
   }
   std::vector<std::string> drawings = run_gnuplot(script, plots.size());
   for (std::size_t i = 0; i < plots.size(); ++i) {
-    drawings[i] = texts[i].restore(as_element(drawings[i], i));
+    drawings[i] = with_layers(texts[i].restore(as_element(drawings[i], i)), plots[i]);
   }
   return drawings;
 }

@@ -2,6 +2,7 @@
 
 #include <span>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "kernels/common/portable.hpp"
@@ -25,10 +26,16 @@ enum class Mark {
   spots,      // some middle-sized markers
   landmarks,  // a few large markers
   bars,       // from 0 to x, at height y
+  hairline,   // a thin line
+  wall,       // a thick one
+  area,       // translucent polygons with an outline
 };
 
 /// Colours that readers with any kind of colour blindness can tell apart (Okabe and Ito's).
 enum class Color { blue, vermilion, green, purple, orange, sky, black, grey };
+
+/// Such as "0072b2".
+std::string_view color_code(Color color);
 
 /// The colours up to `sky`, over and over.
 Color nth_color(std::size_t index);
@@ -55,6 +62,28 @@ struct Scale {
   double max = no_value;
 };
 
+/// A rectangle whose colour shows a value. One without extent is drawn as a disc.
+struct Tile {
+  double left = 0, right = 0, bottom = 0, top = 0;  // cut off at the frame, so may be infinite
+  double value = no_value;
+  bool is_skipped = false;  // a grid point that cannot exist
+};
+
+/// Tiles, which lie beneath the traces.
+struct Heat {
+  std::vector<Tile> tiles;
+  Scale scale;                 // of the colours, with both limits; without a label there is no bar
+  std::string missing_label;   // what a tile without a value stands for
+  bool prints_values = false;  // where the tiles are large enough
+};
+
+/// A short text, centred on a point or as near as other such texts allow.
+struct Annotation {
+  double x = 0, y = 0;
+  std::string text;
+  Color color = Color::black;
+};
+
 /// All text is shown as it is, whatever characters it holds.
 struct Plot {
   std::string title;
@@ -62,8 +91,11 @@ struct Plot {
   bool equal_scale = false;  // for maps; points outside given limits are left out
   std::vector<Trace> traces;
   bool large = false;  // half as wide again
+  Heat heat;
+  std::vector<Annotation> annotations;
+  bool has_frame = true;  // with the axes' ticks and labels
 
-  /// Whether any point can be shown.
+  /// Whether any point or tile can be shown.
   bool has_points() const;
 };
 

@@ -92,6 +92,39 @@ TEST_F(Sweep, AnAxisEqualsSettingItsKey) {
   EXPECT_TRUE(csv("axis").ends_with(",4,2,1.5\n"));
 }
 
+TEST_F(Sweep, SkippedPointsChangeNoOtherAndTheirFilesFollowTheGrid) {
+  const auto with_rows = [](const char* values) {
+    return std::vector<Override>{{"sweep.trials", "40"},
+                                 {"sweep.stop_width", "0.9"},
+                                 {"sweep.min_trials", "8"},
+                                 {"sweep.axes.rx.position[1]", values}};
+  };
+  const auto file = [&](const char* folder, const char* name) { return scratch / folder / name; };
+  run("possible", with_rows("0,4"));
+  run("out", with_rows("12,0"));
+  EXPECT_TRUE(run("out", with_rows("12,0,4")).complete);
+  EXPECT_EQ(csv("out"), csv("possible"));
+  EXPECT_EQ(read_file(file("out", "coverage.csv")), read_file(file("possible", "coverage.csv")));
+  EXPECT_TRUE(contains(read_file(file("out", "skipped.csv")), "\non,0.6,10,20,12,the receiver is"));
+  EXPECT_FALSE(std::filesystem::exists(file("out", "INCOMPLETE.txt")));
+  EXPECT_EQ(read_summary(scratch / "out", stored_config(scratch / "out")).skipped.size(), 4U);
+
+  run("out", with_rows("0"));
+  EXPECT_EQ(computed, 0);
+  EXPECT_FALSE(std::filesystem::exists(file("out", "skipped.csv")));
+  run("out", {{"sweep.trials", "2"}, {"rx.position", "0,0,2"}});
+  EXPECT_FALSE(std::filesystem::exists(file("out", "coverage.csv")));
+}
+
+TEST_F(Sweep, APointWithoutALinkIsSkipped) {
+  const Summary summary = run("out", {{"sweep.trials", "2"},
+                                      {"sweep.axes.tx.beams", "dft:4x4,none"},
+                                      {"sweep.axes.tx.array", "2x2,4x4"}});
+  EXPECT_TRUE(summary.complete);
+  EXPECT_EQ(summary.series.size(), 12U);
+  EXPECT_TRUE(read_summary(scratch / "out", stored_config(scratch / "out")).complete);
+}
+
 TEST_F(Sweep, StoppingDependsOnTheTrialsAlone) {
   std::vector<Override> rule{{"sweep.trials", "1000"},
                              {"sweep.snr_db", "40"},

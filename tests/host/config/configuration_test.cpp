@@ -133,7 +133,7 @@ TEST(Configuration, FaultsAreNamedWithPlaceAndRemedy) {
            {"sweep.trials = 0", "from 1 to"},
            {"sweep.axes.sweep.seed = [1, 2]", "can be axes"},
            {"sweep.axes.tx.array = [4, 8]", "sweep.axes.tx.array: expected a list of 2"},
-           {"sweep.axes.'rx.position[2]' = [2, -1]", "rx.position[2] -1)"},
+           {"sweep.axes.'rx.position[2]' = [2, 1e9]", "rx.position[2] 1e9)"},
            {"[[surface]]\nname = 'all'", "choose another name"},
            {"[[surface]]\nname = 'a'\n[[surface]]\nname = 'a'", "toml:4: surface[1].name"},
            {"[[surface]]\ncenter = [0, 0, 5]", "passes between"},

@@ -10,7 +10,7 @@ from typing import Any
 
 import pytest
 import scatterloc
-from package_support import SMALL, SMALL_OPTIONS, command, read_csv
+from package_support import EXAMPLES, SMALL, SMALL_OPTIONS, command, read_csv
 
 NAMES = ["</script><b>", "=1+1"]
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
@@ -27,7 +27,7 @@ const figures = [...document.querySelectorAll('figure')].map(figure => {
     const box = text.getBoundingClientRect();
     return Math.max(frame.left - box.left, box.right - frame.right, box.bottom - frame.bottom) > 1;
   };
-  const drawn = [...figure.querySelectorAll('[id*=gnuplot_plot_]')].map(g => g.getBBox());
+  const drawn = [...figure.querySelectorAll('[id*=gnuplot_plot_], .tiles')].map(g => g.getBBox());
   return {
     name: figure.getAttribute('aria-label'),
     height: frame.height,
@@ -97,7 +97,7 @@ def test_surface_names_stay_text_in_the_files(named: Path) -> None:
 
 def test_the_sweeps_plots_render_and_names_stay_text(named: Path) -> None:
     seen = rendered(named / "report.html")
-    assert len(seen["figures"]) == 7
+    assert len(seen["figures"]) == 8
     assert seen["bold"] == 0
     assert {f"Map of {name}" for name in NAMES} <= set(seen["captions"])
 
@@ -139,8 +139,16 @@ def test_the_papers_figures_render(reproduction: Path) -> None:
     assert len(rendered(reproduction / "report.html")["figures"]) == 39
 
 
+def test_the_example_of_coverage_renders(tmp_path: Path) -> None:
+    quickly = ["--trials", 2, "--axis", "rx.position[0]=12,30,48", "--set", "sweep.bound_trials=1"]
+    command("sweep", EXAMPLES / "coverage.toml", *quickly, "--out", tmp_path)
+    names = [figure["name"] for figure in rendered(tmp_path / "report.html")["figures"]]
+    assert "ml: direct path on: position RMSE (m) over y (m) against x (m)" in names
+    assert "bound: direct path off: bound (m) over y (m) against x (m)" in names
+
+
 def test_the_map_of_located_links_renders(tmp_path: Path) -> None:
     command("simulate", *SMALL_OPTIONS, "--trials", 12, "--out", tmp_path)
     links = ["--links", tmp_path / "links.csv"]
     command("locate", tmp_path / "paths.csv", *links, "--out", tmp_path / "located")
-    assert len(rendered(tmp_path / "located/report.html")["figures"]) == 4
+    assert len(rendered(tmp_path / "located/report.html")["figures"]) == 5

@@ -76,7 +76,7 @@ TEST(Plot, AnyNumbersGiveADrawing) {
   for (int i = 0; i < 300; ++i) {
     std::vector<PlotPoint> points(random() % 4);
     std::ranges::generate(points, [&] { return PlotPoint{any(), any(), any(), any()}; });
-    Plot& plot = plots.emplace_back(plot_of(points, static_cast<Mark>(i % 7)));
+    Plot& plot = plots.emplace_back(plot_of(points, static_cast<Mark>(i % 10)));
     plot.equal_scale = random() % 4 == 0;
     plot.x.log = !plot.equal_scale && random() % 2 == 0;
     plot.y.log = !plot.equal_scale && random() % 2 == 0;
@@ -137,10 +137,48 @@ TEST(MapReport, CountsEveryLinkInAPageOfBoundedSize) {
   EXPECT_EQ(report.write(folder.path()), std::nullopt);
   const std::string page = testing::page_in(folder.path());
   EXPECT_LT(page.size(), 2'000'000U);
-  EXPECT_EQ(occurrences(page, "<svg"), 4);
+  EXPECT_EQ(occurrences(page, "<svg"), 5);
   EXPECT_EQ(occurrences(page, "<td>150000</td><td>75.0%</td>"), 1);
   EXPECT_EQ(occurrences(page, "&lt;b&gt;123457<"), 1) << "the worst link is listed";
   EXPECT_EQ(occurrences(page, "<b>") + occurrences(page, "<i>"), 0);
+}
+
+TEST(MapReport, DrawsASharedMapAndEveryStationInASmallPage) {
+  MapReport report("paths.csv", "");
+  const MapPlane wall{
+      {50, 10, 5}, -Vector3::UnitY(), {Vector3::UnitX(), Vector3::UnitZ()}, {100, 10}};
+  report.set_map({wall, {.center = {50, 0, 0}, .size_m = {100, 20}}});
+  for (int i = 0; i < 10'000; ++i) {
+    const Vector3 truth(i / 100.0, i % 17 - 8, 1.5);
+    Fix fix = fix_at(truth + Vector3(0.001 * (i % 90), 0, 0));
+    fix.paths[0] = {{}, PathRole::single_bounce, Vector3(truth.x(), 10, i % 10), 0};
+    fix.paths[1] = {{}, PathRole::single_bounce, Vector3(truth.x(), i % 19 - 9, 0), 1};
+    report.add(std::to_string(i), {0, 0, 8}, fix, truth);
+    report.add_station({40.0 * (i % 3), 0, 8});
+  }
+  const testing::ScratchFolder folder;
+  EXPECT_EQ(report.write(folder.path()), std::nullopt);
+  const std::string page = testing::page_in(folder.path());
+  EXPECT_LT(page.size(), 1'500'000U);
+  const std::size_t plan_start = page.find("aria-label=\"The map from above");
+  const std::string plan = page.substr(plan_start, page.find("</svg>", plan_start) - plan_start);
+  EXPECT_EQ(occurrences(plan, "gpPt8' transform"), 3 + 1)
+      << "triangles: the stations, and the legend's";
+  for (const Color color : {nth_color(0), nth_color(1)}) {
+    EXPECT_EQ(occurrences(plan, " fill='#" + std::string(color_code(color))), 1) << "its number";
+  }
+  EXPECT_EQ(occurrences(page, "aria-label=\"The map in three dimensions"), 1);
+  EXPECT_EQ(occurrences(page, "<td>100.0 × 10.0</td>"), 1);
+  EXPECT_EQ(occurrences(page, "h0M") + occurrences(page, "h0'"), 2 * 10'000) << "the errors' discs";
+}
+
+TEST(MapReport, SaysThatASharedMapIsEmpty) {
+  MapReport report("paths.csv", "");
+  report.set_map({});
+  report.add("7", Vector3::Zero(), fix_at({1, 2, 3}));
+  const testing::ScratchFolder folder;
+  EXPECT_EQ(report.write(folder.path()), std::nullopt);
+  EXPECT_EQ(occurrences(testing::page_in(folder.path()), "has no surface"), 1);
 }
 
 TEST(MapReport, WithoutGnuplotThePageKeepsItsTablesAndSaysWhy) {
