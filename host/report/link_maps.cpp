@@ -16,7 +16,6 @@ namespace {
 
 constexpr std::size_t few_links = 10;  // each gets a large marker
 constexpr std::size_t most_large_markers = 50;
-constexpr std::size_t most_receiver_markers = 1000;
 constexpr std::size_t most_drawn_planes = 200;
 constexpr std::size_t most_numbered_planes = 30;
 constexpr std::size_t most_error_lines = 300;
@@ -93,22 +92,32 @@ std::vector<MapLayer> LinkMaps::point_layers() const {
   return layers;
 }
 
+std::size_t LinkMaps::receiver_marker_count() const {
+  return std::min<std::size_t>(receivers_.seen(), planes_ ? 400 : 1000);
+}
+
 std::vector<MapLayer> LinkMaps::receiver_layers() const {
   const Mark mark = links_ <= few_links ? Mark::landmarks : Mark::dots;
   const bool colors_are_taken = planes_ || links_ == 1;
   MapLayer found{{"estimated position", mark, colors_are_taken ? Color::black : Color::blue}};
+  if (planes_ && mark == Mark::dots) {
+    found.style.marker = 9;  // a cross, which hides less of the map
+  }
   MapLayer truth{{"true position", mark, Color::black, 4}};
-  for (const Receiver& receiver : spread_evenly(receivers_.items(), most_receiver_markers)) {
+  for (const Receiver& receiver : spread_evenly(receivers_.items(), receiver_marker_count())) {
     found.points.push_back(receiver.position);
     if (receiver.truth) {
       truth.points.push_back(*receiver.truth);
     }
   }
-  return links_ <= few_links ? std::vector{truth, found, unsolved_layer()} : std::vector{found};
+  return links_ <= few_links || receivers_.seen() == 0 ? std::vector{truth, found, unsolved_layer()}
+                                                       : std::vector{found};
 }
 
 MapLayer LinkMaps::unsolved_layer() const {
-  const Mark mark = unsolved_.seen() <= most_large_markers ? Mark::landmarks : Mark::dots;
+  const Mark mark = unsolved_.seen() <= most_large_markers || receivers_.seen() == 0
+                        ? Mark::landmarks
+                        : Mark::spots;
   return {{"not located", mark, Color::vermilion, 8}, unsolved_.items()};
 }
 
@@ -127,7 +136,7 @@ void LinkMaps::write_scene(Page& page) const {
               "points in its colour. One seen edge-on is a thick line, and any other a dashed "
               "outline. A rectangle is only the part of a surface that the paths met.");
   }
-  const std::size_t markers = std::min(receivers_.seen(), most_receiver_markers);
+  const std::size_t markers = receiver_marker_count();
   if (receivers_.seen() > markers || points_.is_partial() || stations_.is_partial()) {
     page.paragraph(fmt::format(
         "A sample: {} of {} positions{} and {} of {} scatter points. positions.csv and "

@@ -43,6 +43,7 @@ class LinkMaps {
 
   std::vector<MapLayer> plane_layers(std::optional<MapView> view) const;
   std::vector<MapLayer> point_layers() const;
+  std::size_t receiver_marker_count() const;
   std::vector<MapLayer> receiver_layers() const;
   MapLayer unsolved_layer() const;
   MapLayer station_layer() const;

@@ -35,7 +35,8 @@ th { border-bottom: 1px solid #666; vertical-align: bottom; }
 .command, pre { font: 13px/1.4 ui-monospace, monospace; text-align: left; }
 .command { user-select: all; white-space: pre-wrap; }
 pre { background: #f6f6f6; padding: 12px; overflow-x: auto; }
-@media (max-width: 600px) { body { padding: 8px 10px 32px; } }
+@media (max-width: 520px) { body { padding: 8px 10px 32px; }
+                            figure.large text { font-size: 16px; } }
 @media print { nav, figure button { display: none; } }
 )";
 

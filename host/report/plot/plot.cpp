@@ -222,14 +222,15 @@ std::string data_block(const Plot& plot, const Trace& trace, std::size_t number,
   return block + "END\n";
 }
 
-/// A white edge beneath a wall or landmark, which sets it off from dark tiles.
-std::string halo_clause(const Trace& trace, std::size_t number) {
-  if (trace.mark == Mark::wall) {
+/// A white edge beneath a wall on tiles, or beneath a mast's triangle, to set it off from the dark.
+std::string halo_clause(const Plot& plot, const Trace& trace, std::size_t number) {
+  constexpr int triangle = 2;
+  if (trace.mark == Mark::wall && !plot.heat.tiles.empty()) {
     return fmt::format("$s{} using 1:2 with lines lc rgb 'white' lw 5 notitle, ", number);
   }
-  if (trace.mark == Mark::landmarks) {
-    return fmt::format("$s{} using 1:2 with points lc rgb 'white' pt {} ps 1.7 notitle, ", number,
-                       point_types[trace.marker % point_types.size()]);
+  if (trace.mark == Mark::landmarks && trace.marker == triangle) {
+    return fmt::format("$s{} using 1:2 with points lc rgb 'white' pt {} ps 1.8 notitle, ", number,
+                       point_types[triangle]);
   }
   return "";
 }
@@ -293,13 +294,10 @@ std::string plot_commands(const Plot& plot, std::size_t number, Texts& texts) {
     commands += "set tics out\nset xtics offset 0,0.35\n";
     clauses.emplace_back("NaN notitle");  // there may be no trace
   }
-  const bool has_halos =
-      !plot.heat.scale.label.empty() &&
-      std::ranges::any_of(plot.heat.tiles, [](const Tile& t) { return t.left < t.right; });
   for (const Trace& trace : plot.traces) {
     if (has_points(plot, trace)) {
       commands += data_block(plot, trace, clauses.size(), frame.y);
-      clauses.push_back((has_halos ? halo_clause(trace, clauses.size()) : "") +
+      clauses.push_back(halo_clause(plot, trace, clauses.size()) +
                         trace_clause(trace, clauses.size(), texts));
     }
   }
@@ -341,7 +339,7 @@ std::string with_layers(std::string svg, const Plot& plot) {
   const Frame frame = layout.frame(plot);
   std::string above = annotation_layer(plot, frame);
   if (layout.bar_height > 0) {
-    above += color_bar(plot.heat.scale, frame, layout.height() - layout.below_axis());
+    above += color_bar(plot.heat, frame, layout.height() - layout.below_axis());
   }
   svg.insert(svg.rfind("</svg>"), above);
   if (!plot.heat.tiles.empty()) {

@@ -200,13 +200,24 @@ std::string annotation_layer(const Plot& plot, const Frame& frame) {
                     "paint-order='stroke'");
 }
 
-std::string color_bar(const Scale& scale, const Frame& frame, double top) {
+std::string color_bar(const Heat& heat, const Frame& frame, double top) {
+  const Scale& scale = heat.scale;
   constexpr double thickness = 10;
   const auto x_at = [&](double share) { return frame.left + frame.width * share; };
   std::map<int, std::string> steps;
   for (int level = 0; level < color_levels; ++level) {
     steps[level] = rectangle_path({x_at(level / double{color_levels}), top},
                                   {x_at((level + 1.0) / color_levels), top + thickness});
+  }
+  for (const int side : {-1, 1}) {
+    if (std::ranges::any_of(heat.tiles, [&](const Tile& tile) {
+          return side < 0 ? tile.value < scale.min : tile.value > scale.max;
+        })) {
+      const long half = in_path_units(thickness / 2);
+      steps[side < 0 ? 0 : color_levels - 1] +=
+          fmt::format("M{} {}l{} {}l{} {}z", in_path_units(x_at(side < 0 ? 0 : 1)),
+                      in_path_units(top), 2 * side * half, half, -2 * side * half, half);
+    }
   }
   const Range range{scale.min, scale.max};
   std::string ticks, texts;

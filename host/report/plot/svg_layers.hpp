@@ -25,8 +25,8 @@ struct Frame {
 std::string tile_layer(const Plot& plot, const Frame& frame);
 std::string annotation_layer(const Plot& plot, const Frame& frame);
 
-/// As wide as the frame, from the height `top` down.
-std::string color_bar(const Scale& scale, const Frame& frame, double top);
+/// As wide as the frame, from the height `top` down. An end is pointed if values lie beyond it.
+std::string color_bar(const Heat& heat, const Frame& frame, double top);
 
 /// Gives the plots' tiles one logarithmic scale of colours, so that they can be compared. A few
 /// extreme values fall outside it, and take the colours of its ends.

@@ -374,7 +374,8 @@ class Ranks : public Commands {
 
 TEST_F(Ranks, ThreeGiveTheSameAsOne) {
   for (const std::string width : {"0", "0.5"}) {
-    const Words rule{"--set", "sweep.stop_width=" + width, "--overwrite"};
+    const Words rule{"--set", "sweep.stop_width=" + width, "--overwrite", "--axis",
+                     "rx.position[1]=12,0"};  // the first is skipped
     const Outcome three = Process(mpirun(3) + program() + sweep_into("3", 600, rule)).wait();
     ASSERT_EQ(three.status, 0) << three.errors;
     EXPECT_TRUE(contains(three.errors, "of 3 ranks"));

@@ -34,6 +34,18 @@ std::size_t position_row(const Columns& summary, const std::string& method) {
   return row;
 }
 
+TEST(Library, GivesTheCoverageAndTheSkippedPoints) {
+  Job job = small_job();
+  job.set.insert(job.set.end(), {{"sweep.axes.rx.position[1]", "3,4,12"}, {"sweep.trials", "1"}});
+  const Estimator fixed{"fixed", [](const auto&, const auto&) { return Answer{Xyz{0, 0, 2}}; }};
+  Columns coverage, skipped;
+  sweep(job, {.estimators = {fixed}, .coverage = &coverage, .skipped = &skipped});
+  ASSERT_EQ(coverage.texts("method"), (Columns::Texts{"esprit", "fixed"}));
+  EXPECT_EQ(coverage.counts("positions")[1], 2);
+  EXPECT_NEAR(coverage.numbers("p80")[1], 3.8, 1e-6);
+  EXPECT_EQ(skipped.numbers("rx.position[1]"), Columns::Numbers{12});
+}
+
 TEST(Library, ScoresAnEstimatorAgainstTheTruth) {
   const Estimator off_by_five{"off", [](auto channel, const KnownLink& link) {
                                 EXPECT_EQ(channel.size(), 4U * 4 * 4 * 4 * 10);

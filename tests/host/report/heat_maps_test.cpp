@@ -30,8 +30,8 @@ TEST(PositionTiles, MeetHalfwayOnAnUnevenLatticeWithAMapForEachHeight) {
   const PositionTiles layout = lay_out_positions(positions);
   EXPECT_EQ(layout.depths_m, (std::vector<double>{1, 3}));
   EXPECT_EQ(layout.depth_of[0], 1U);
-  EXPECT_EQ(edges_of(layout.tiles[2]), (std::array{1, 5, -0.5, 0.5}));
-  EXPECT_EQ(edges_of(layout.tiles[5]), (std::array{5, 11, 0.5, 1.5}));
+  EXPECT_EQ(edges_of(layout.tiles[2]), (std::array{1.0, 5.0, -0.5, 0.5}));
+  EXPECT_EQ(edges_of(layout.tiles[5]), (std::array{5.0, 11.0, 0.5, 1.5}));
 }
 
 TEST(PositionTiles, AnUprightGridIsSeenFromTheSideAndARouteFromAbove) {

@@ -162,8 +162,8 @@ TEST(MapReport, DrawsASharedMapAndEveryStationInASmallPage) {
   EXPECT_LT(page.size(), 1'500'000U);
   const std::size_t plan_start = page.find("aria-label=\"The map from above");
   const std::string plan = page.substr(plan_start, page.find("</svg>", plan_start) - plan_start);
-  EXPECT_EQ(occurrences(plan, "gpPt8' transform"), 3 + 1)
-      << "triangles: the stations, and the legend's";
+  EXPECT_EQ(occurrences(plan, "gpPt8' transform"), 2 * 3 + 1)
+      << "triangles: the stations with their halos, and the legend's";
   for (const Color color : {nth_color(0), nth_color(1)}) {
     EXPECT_EQ(occurrences(plan, " fill='#" + std::string(color_code(color))), 1) << "its number";
   }

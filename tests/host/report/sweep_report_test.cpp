@@ -39,7 +39,7 @@ TEST(SweepReport, PlotsEverySweptAxisAndListsEveryResult) {
   EXPECT_EQ(occurrences(page, "position RMSE (m) against direct path"), 6);
   EXPECT_EQ(occurrences(page, "position RMSE (m) against rx.position"), 6);
   EXPECT_GE(occurrences(page, ">inf</text>") + occurrences(page, ">inf</tspan>"), 4);
-  EXPECT_EQ(occurrences(page, "share of trials against"), 4);
+  EXPECT_EQ(occurrences(page, "share of trials against"), 4 + 2) << "two pool the positions";
   EXPECT_GE(occurrences(page, "z (m) against x (m)"), 1);
   EXPECT_EQ(occurrences(page, "<svg"), occurrences(page, "<figure"));
   for (const SeriesSummary& series : summary.series) {
