@@ -100,9 +100,6 @@ std::vector<MapLayer> LinkMaps::receiver_layers() const {
   const Mark mark = links_ <= few_links ? Mark::landmarks : Mark::dots;
   const bool colors_are_taken = planes_ || links_ == 1;
   MapLayer found{{"estimated position", mark, colors_are_taken ? Color::black : Color::blue}};
-  if (planes_ && mark == Mark::dots) {
-    found.style.marker = 9;  // a cross, which hides less of the map
-  }
   MapLayer truth{{"true position", mark, Color::black, 4}};
   for (const Receiver& receiver : spread_evenly(receivers_.items(), receiver_marker_count())) {
     found.points.push_back(receiver.position);

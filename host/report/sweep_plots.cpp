@@ -20,13 +20,17 @@ namespace {
 constexpr std::size_t most_marked_values = 60;
 constexpr std::size_t most_curve_values = 400;
 
-/// Says so on the page if some slices are left out.
+/// Says so on the page if some slices or values are left out.
 std::vector<Slice> panels_along(Page& page, const GridView& grid, std::size_t dimension) {
   const std::size_t most_panels = grid.has_many_positions() ? 3 : 12;
   std::vector<Slice> slices = grid.slices_along({dimension});
   if (slices.size() > most_panels) {
     page.paragraph(fmt::format("{} of {} panels are shown; summary.csv has the values of all.",
                                most_panels, slices.size()));
+  }
+  if (const std::size_t values = grid.dimensions[dimension].values.size();
+      values > most_curve_values) {
+    page.paragraph(fmt::format("A curve shows {} of the {} values.", most_curve_values, values));
   }
   return spread_evenly(std::move(slices), most_panels);
 }

@@ -147,6 +147,24 @@ def test_the_example_of_coverage_renders(tmp_path: Path) -> None:
     assert "bound: direct path off: bound (m) over y (m) against x (m)" in names
 
 
+def test_every_station_of_a_link_is_drawn(tmp_path: Path) -> None:
+    stations = [(10, 0), (0, 10), (-10, 0)]
+    paths = {
+        "tx_x": [x for x, _ in stations],
+        "tx_y": [y for _, y in stations],
+        "tx_z": [0] * 3,
+        "delay_s": [10 / 299_792_458] * 3,
+        "aod_az_deg": [180, -90, 0],
+        "aoa_az_deg": [0, 90, 180],
+        "aod_zen_deg": [90] * 3,
+        "aoa_zen_deg": [90] * 3,
+    }
+    scatterloc.locate(paths, out=tmp_path)
+    plan = (tmp_path / "report.html").read_text().split("</svg>")[0]
+    triangles = set(re.findall(r"gpPt8' transform='translate\(([^)]*)", plan))
+    assert len(triangles) == len(stations) + 1  # and the legend's
+
+
 def test_the_map_of_located_links_renders(tmp_path: Path) -> None:
     command("simulate", *SMALL_OPTIONS, "--trials", 12, "--out", tmp_path)
     links = ["--links", tmp_path / "links.csv"]
