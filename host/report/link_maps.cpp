@@ -87,7 +87,7 @@ std::vector<MapLayer> LinkMaps::point_layers() const {
       style = has_colors ? Trace{"on no surface", Mark::dots, Color::grey}
                          : Trace{"scatter points", Mark::dots, Color::orange};
     }
-    layers.push_back({style, points});
+    layers.push_back({style, points, !planes_ || planes_->empty()});
   }
   return layers;
 }
@@ -131,7 +131,8 @@ void LinkMaps::write_scene(Page& page) const {
             ? "The shared map has no surface: no plane is seen by enough links."
             : "The surfaces that the links share, numbered as in map.csv, each with its scatter "
               "points in its colour. One seen edge-on is a thick line, and any other a dashed "
-              "outline. A rectangle is only the part of a surface that the paths met.");
+              "outline. A rectangle is only the part of a surface that the paths met. Points far "
+              "from all surfaces are not in view.");
   }
   const std::size_t markers = receiver_marker_count();
   if (receivers_.seen() > markers || points_.is_partial() || stations_.is_partial()) {
@@ -195,14 +196,21 @@ Plot LinkMaps::error_map(const std::string& title, const std::string& label,
       walls.points.insert(walls.points.end(), plane.points.begin(), plane.points.end());
     }
   }
-  layers.push_back(walls);
+  walls.sets_view = false;
+  MapLayer near_ends{{.mark = Mark::line}};  // of walls, so that a room is seen whole
+  const Scale x = map_axis({receivers}, 0), y = map_axis({receivers}, 1);
+  const double reach_m = 0.3 * std::max(x.max - x.min, y.max - y.min);
+  std::ranges::copy_if(walls.points, std::back_inserter(near_ends.points), [&](const Vector3& end) {
+    return std::max({x.min - end.x(), end.x() - x.max, y.min - end.y(), end.y() - y.max}) < reach_m;
+  });
+  layers.insert(layers.end(), {near_ends, walls});
   for (MapLayer layer : further) {
     layer.sets_view = false;
     layers.push_back(std::move(layer));
   }
   layers.push_back(station_layer());
   Plot plot = map_plot(title, layers, from_above);
-  plot.traces.erase(plot.traces.begin());
+  plot.traces.erase(plot.traces.begin(), plot.traces.begin() + 2);  // they only set the view
   plot.heat = {std::move(discs), {label}};
   return plot;
 }

@@ -75,7 +75,8 @@ std::vector<Plot> map_plots(const std::string& title, const std::vector<MapLayer
 }
 
 std::string triple(const Vector3& v) {
-  return fmt::format("{:.2f}, {:.2f}, {:.2f}", v.x(), v.y(), v.z());
+  const auto rounded = [&](int axis) { return std::round(100 * v[axis]) / 100 + 0.0; };  // never -0
+  return fmt::format("{:.2f}, {:.2f}, {:.2f}", rounded(0), rounded(1), rounded(2));
 }
 
 std::array<Vector3, 4> corners_of(const SurfaceModel& surface) {

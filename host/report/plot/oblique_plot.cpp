@@ -27,7 +27,7 @@ Matrix3 camera_for(const Box& box) {
 
 /// The floor's grid and the three axes of the box, as layers in space.
 std::vector<MapLayer> axes_of(const Box& box) {
-  constexpr int most_ticks = 8;
+  constexpr int most_ticks = 10;
   const double longest_m = box.sizes().maxCoeff();
   const double gap_m = 0.045 * box.sizes().head<2>().norm();  // from an axis to its numbers
   const Vector3 apart = Vector3::Constant(no_value);
@@ -44,7 +44,7 @@ std::vector<MapLayer> axes_of(const Box& box) {
     const Vector3 along = box.sizes()[axis] * Vector3::Unit(axis);
     const Vector3 out = gap_m * outward[axis];
     edges.points.insert(edges.points.end(), {starts[axis], starts[axis] + along, apart});
-    const int count = std::max(3, static_cast<int>(most_ticks * box.sizes()[axis] / longest_m) + 1);
+    const int count = std::max(4, static_cast<int>(most_ticks * box.sizes()[axis] / longest_m) + 2);
     for (const double value : linear_ticks({box.min()[axis], box.max()[axis]}, count)) {
       Vector3 tick = starts[axis];
       tick[axis] = value;
