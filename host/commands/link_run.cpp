@@ -115,6 +115,12 @@ class LinkResults {
     }
   }
 
+  void add_stations(std::span<const Vector3> stations) {
+    for (std::size_t i = 0; report_ && i < stations.size(); ++i) {
+      report_->add_station(stations[i]);
+    }
+  }
+
   /// Returns whether files were written.
   bool commit(const LinkOutcome& outcome, const Monitor& monitor) {
     if (!folder_ || (!outcome.is_complete() && folder_->holds_complete_results())) {
@@ -196,6 +202,9 @@ LinkOutcome run_links(const LinkRun& run, const Monitor& monitor, LinkTables* me
   const auto pass_on = [&] {
     for (const Fix& fix : waiting) {
       const LinkRecord record = run.record_of(tally.count());
+      if (run.stations_of) {
+        results.add_stations(run.stations_of(tally.count()));
+      }
       tally.add(record, fix);
       results.add(record, fix);
     }
