@@ -33,6 +33,10 @@ class Path:
     bounces: int
 
 
+Seen = list[tuple[Path, float]]  # with their powers in dB
+Rows = list[tuple[float, ...]]
+
+
 def unit(vector: Array) -> Array:
     return vector / float(np.linalg.norm(vector))
 
@@ -71,20 +75,38 @@ def clutter(rng: np.random.Generator, tx: Array, rx: Array) -> Path:
     return Path(out, back, float(np.linalg.norm(tx - rx) + rng.uniform(0, 10)), 1)
 
 
+def draw_place(rng: np.random.Generator, size: Array, planar: bool) -> Array:
+    return np.asarray(size * rng.uniform(0.05, 0.95, 3) * [1, 1, not planar])
+
+
+def draw_receiver(rng: np.random.Generator, size: Array, planar: bool, tx: Array) -> Array:
+    rx = draw_place(rng, size, planar)
+    while np.linalg.norm(tx - rx) < 2:
+        rx = draw_place(rng, size, planar)
+    return rx
+
+
+def walls_of(kind: str, size: Array, planar: bool) -> Walls:
+    if kind == "scatterers":
+        return [[], [], []]
+    if kind in ("mirrors", "rough"):
+        return [[0], [0, size[1]], []]
+    walls: Walls = [[], [0, size[1]], [0]] if kind == "street" else [[0, side] for side in size]
+    return [*walls[:2], [] if planar else walls[2]]
+
+
 def draw_link(rng: np.random.Generator, kind: str, planar: bool) -> tuple[Array, Array, list[Path]]:
     size = rng.uniform(*SIZES_M[kind])
 
     def place() -> Array:
-        return np.asarray(size * rng.uniform(0.05, 0.95, 3) * [1, 1, not planar])
+        return draw_place(rng, size, planar)
 
-    tx, rx = place(), place()
-    while np.linalg.norm(tx - rx) < 2:
-        rx = place()
+    tx = place()
+    rx = draw_receiver(rng, size, planar, tx)
     if kind == "scatterers":
         paths = [path_through(tx, rx), *(path_through(tx, place(), rx) for _ in range(12))]
         return tx, rx, paths + [path_through(tx, place(), place(), rx) for _ in range(6)]
-    walls: Walls = [[], [0, size[1]], [0]] if kind == "street" else [[0, side] for side in size]
-    paths = specular_paths(tx, rx, [*walls[:2], [] if planar else walls[2]])
+    paths = specular_paths(tx, rx, walls_of(kind, size, planar))
     paths += [path_through(tx, place(), rx) for _ in range(4)]
     return tx, rx, paths + [clutter(rng, tx, rx) for _ in range(2 if kind == "office" else 0)]
 
@@ -94,26 +116,77 @@ def angles_deg(direction: Array, yaw_deg: float) -> tuple[float, float]:
     return float(azimuth), float(np.degrees(np.arccos(direction[2])))
 
 
+def seen_paths(
+    rng: np.random.Generator, paths: list[Path], los: bool, most: int
+) -> tuple[Seen, float]:
+    """A link's strongest unblocked paths, 4 to `most`, and a random yaw."""
+    paths = [path for path in paths if (rng.random() > 0.25 if path.bounces else los)]
+    power_db = [
+        -20 * np.log10(path.length_m) - rng.uniform(3, 13, path.bounces).sum() for path in paths
+    ]
+    yaw_deg = rng.uniform(-180, 180)
+    kept = np.argsort(power_db)[::-1][: rng.integers(4, most + 1)]
+    return [(paths[index], power_db[index]) for index in kept], yaw_deg
+
+
+def rows_of(link: int, tx: Array, rx: Array, seen: Seen, yaw_deg: float) -> tuple[Rows, Rows]:
+    """The link's rows of both tables, with its scene turned about the transmitter."""
+    path_rows = []
+    for path, power_db in seen:
+        angles = *angles_deg(path.departure, yaw_deg), *angles_deg(path.arrival, yaw_deg)
+        path_rows.append((link, path.length_m / SPEED_OF_LIGHT, *angles, power_db))
+    level = complex(*(rx - tx)[:2]) * np.exp(1j * np.radians(yaw_deg))
+    los = any(path.bounces == 0 for path, _ in seen)
+    return path_rows, [(link, *tx, tx[0] + level.real, tx[1] + level.imag, rx[2], int(los))]
+
+
 def make_links(kind: str, planar: bool, count: int, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables paths.csv and links.csv. A link keeps its strongest unblocked paths: 4 to 10,
-    or to 11 in an office.
+    """The tables paths.csv and links.csv, with a scene for each link. A link keeps its strongest
+    unblocked paths: 4 to 10, or to 11 in an office.
     """
     rng = np.random.default_rng(seed)
-    path_rows, link_rows = [], []
+    rows = []
     for link in range(count):
         tx, rx, paths = draw_link(rng, kind, planar)
-        los = link % 2 == 0
-        paths = [path for path in paths if (rng.random() > 0.25 if path.bounces else los)]
-        power_db = [
-            -20 * np.log10(path.length_m) - rng.uniform(3, 13, path.bounces).sum() for path in paths
-        ]
-        yaw_deg = rng.uniform(-180, 180)
-        for index in np.argsort(power_db)[::-1][: rng.integers(4, 11 + (kind == "office"))]:
-            path = paths[index]
-            angles = *angles_deg(path.departure, yaw_deg), *angles_deg(path.arrival, yaw_deg)
-            path_rows.append((link, path.length_m / SPEED_OF_LIGHT, *angles, power_db[index]))
-        level = complex(*(rx - tx)[:2]) * np.exp(1j * np.radians(yaw_deg))
-        link_rows.append((link, *tx, tx[0] + level.real, tx[1] + level.imag, rx[2], int(los)))
+        seen, yaw_deg = seen_paths(rng, paths, link % 2 == 0, 10 + (kind == "office"))
+        rows.append(rows_of(link, tx, rx, seen, yaw_deg))
+    return tables_of(rows)
+
+
+def make_scene(
+    kind: str, planar: bool, count: int, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame, Array]:
+    """The same for links that share one scene and its transmitter, and that scene's planes as rows
+    of a unit normal and an offset. "mirrors" are three upright walls, and "rough" ones scatter
+    from anywhere on them instead.
+    """
+    rng = np.random.default_rng(seed)
+    size = rng.uniform(*SIZES_M.get(kind, SIZES_M["room"]))
+    tx = draw_place(rng, size, planar)
+    scatterers = [draw_place(rng, size, planar) for _ in range(12 if kind == "scatterers" else 4)]
+    walls = walls_of(kind, size, planar)
+    planes = [(axis, at) for axis in range(3) for at in walls[axis]]
+    yaw_deg = rng.uniform(-180, 180)
+    rows = []
+    for link in range(count):
+        rx = draw_receiver(rng, size, planar, tx)
+        paths = specular_paths(tx, rx, [[], [], []] if kind == "rough" else walls)
+        for axis, at in planes * (3 if kind == "rough" else 0):
+            point = np.where(np.arange(3) == axis, at, draw_place(rng, size, planar))
+            paths.append(path_through(tx, point, rx))
+        paths += [path_through(tx, point, rx) for point in scatterers]
+        paths += [clutter(rng, tx, rx) for _ in range(2 if kind == "office" else 0)]
+        seen, _ = seen_paths(rng, paths, link % 2 == 0, 10 + (kind == "office"))
+        rows.append(rows_of(link, tx, rx, seen, yaw_deg))
+    cos, sin = np.cos(np.radians(yaw_deg)), np.sin(np.radians(yaw_deg))
+    normals = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    turned = [(*normals[axis], at - tx[axis] + normals[axis] @ tx) for axis, at in planes]
+    return *tables_of(rows), np.reshape(turned, (-1, 4))
+
+
+def tables_of(rows: list[tuple[Rows, Rows]]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    path_rows = [row for paths, _ in rows for row in paths]
+    link_rows = [row for _, links in rows for row in links]
     path_columns = "link,delay_s,aod_az_deg,aod_zen_deg,aoa_az_deg,aoa_zen_deg,power_db"
     link_columns = "link,tx_x,tx_y,tx_z,rx_x,rx_y,rx_z,los"
     return (

@@ -11,8 +11,6 @@ estimator at the Cramér-Rao bound would have.
 
 import argparse
 import math
-import resource
-import subprocess
 import tempfile
 import warnings
 from pathlib import Path
@@ -21,7 +19,7 @@ import numpy as np
 import pandas as pd
 from image_scenes import SPEED_OF_LIGHT, make_links
 from numpy.typing import NDArray
-from score_locate import HEADER, score_row
+from score_locate import HEADER, run, score_row
 from tensor_bound import frequency_information, position_bound_m
 
 Array = NDArray[np.float64]
@@ -174,16 +172,14 @@ def score(options: argparse.Namespace, folder: Path) -> str:
     links["origin"] = links["link"]
     links["link"] = range(len(links))
 
-    command = [options.program, "estimate", folder / "channel.npy", "--out", folder / "out"]
-    command += ["--config", folder / "link.toml", "--quiet", "--threads", "1"]
+    command = [options.program, "estimate", folder / "channel.npy"]
+    command += ["--config", folder / "link.toml"] + ["--shared-map"] * options.shared_map
     if options.unknown:
         command += ["--unknown", options.unknown]
-    subprocess.run(command, check=True, capture_output=True)
-    seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    positions = pd.read_csv(folder / "out" / "positions.csv")
+    found = run(command, folder / "out")
     groups = {"direct path": links[links["los"] == 1], "blocked": links[links["los"] == 0]}
     return "\n".join(
-        score_row(name, positions, group, seconds * len(group) / len(links))
+        score_row(name, found.positions, group, found.seconds * len(group) / len(links))
         + share_at_bound(options, paths, group)
         for name, group in groups.items()
     )
@@ -197,6 +193,7 @@ def main() -> None:
     parser.add_argument("--program", default=Path(__file__).parents[1] / "build/bin/scatterloc")
     parser.add_argument("--snr", type=float, default=10, help="in dB")
     parser.add_argument("--unknown", default="", help="clock, heading or both")
+    parser.add_argument("--shared-map", action="store_true")
     parser.add_argument("--every", type=int, default=1, help="take every n-th link")
     parser.add_argument("--links", type=int, default=100, help="of each generated kind")
     parser.add_argument("--seed", type=int, default=1)

@@ -8,9 +8,11 @@ The program is given the transmitters and the measurements, and nothing of the t
 """
 
 import argparse
+import re
 import resource
 import subprocess
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -67,31 +69,55 @@ def measured(paths: pd.DataFrame, case: Case, seed: int) -> pd.DataFrame:
     return paths
 
 
+@dataclass
+class Located:
+    positions: pd.DataFrame
+    points: pd.DataFrame
+    planes: pd.DataFrame | None  # with a shared map
+    seconds: float  # of CPU time
+    peak_mb: float
+
+
+def peak_mb_of(pid: int) -> float:
+    """The child's own: its ru_maxrss would start at this script's. It is 0 once it has ended."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text(encoding="utf-8"))
+    return int(found[1]) / 1e3 if found else 0
+
+
+def run(command: list[str | Path], out: Path) -> Located:
+    """Runs `locate` or `estimate` on one thread."""
+    words = [*command, "--out", out, "--quiet", "--threads", "1"]
+    before, peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime, 0.0
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        while process.poll() is None:
+            peak_mb = max(peak_mb, peak_mb_of(process.pid))
+            time.sleep(0.02)
+        messages = process.communicate()[1].decode()
+    if process.returncode != 0:
+        raise SystemExit(messages)
+    seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
+    planes = pd.read_csv(out / "map.csv") if (out / "map.csv").exists() else None
+    positions, points = (pd.read_csv(out / name) for name in ("positions.csv", "points.csv"))
+    return Located(positions, points, planes, seconds, peak_mb)
+
+
 def locate(
     options: argparse.Namespace, paths: pd.DataFrame, links: pd.DataFrame, case: Case, stated: int
-) -> tuple[pd.DataFrame, pd.DataFrame, float]:
-    """Positions, scatter points and the CPU seconds taken. `stated` multiplies the noise that the
-    program is told; with 0 it is told none.
-    """
+) -> Located:
+    """`stated` multiplies the noise that the program is told; with 0 it is told none."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        (folder / "out").mkdir()
         seen = measured(paths, case, options.seed).drop(columns=options.drop)
         seen.to_csv(folder / "paths.csv", index=False)
         links[["link", "tx_x", "tx_y", "tx_z"]].to_csv(folder / "links.csv", index=False)
         command = [options.program, "locate", folder / "paths.csv", "--links", folder / "links.csv"]
-        command += ["--out", folder / "out", "--quiet", "--threads", "1"]
-        command += ["--method", options.method]
+        command += ["--method", options.method] + ["--shared-map"] * options.shared_map
         if case.unknown:
             command += ["--unknown", case.unknown]
         if stated and case.angle_deg:
             command += ["--sigma-angle", str(stated * case.angle_deg)]
             command += ["--sigma-range", str(stated * case.range_m)]
-        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-        subprocess.run(command, check=True, capture_output=True)
-        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
-        out = folder / "out"
-        return pd.read_csv(out / "positions.csv"), pd.read_csv(out / "points.csv"), seconds
+        return run(command, folder / "out")
 
 
 def score_row(name: str, positions: pd.DataFrame, links: pd.DataFrame, seconds: float) -> str:
@@ -133,10 +159,10 @@ def score_folder(options: argparse.Namespace) -> None:
     paths, links = (pd.read_csv(options.folder / name) for name in ("paths.csv", "links.csv"))
     note = ""
     for case in FOLDER_CASES[options.cases]:
-        positions, points, seconds = locate(options, paths, links, case, options.state_noise)
-        print(score_row(str(case), positions, links, seconds), flush=True)
+        found = locate(options, paths, links, case, options.state_noise)
+        print(score_row(str(case), found.positions, links, found.seconds), flush=True)
         if case == Case() and (options.folder / "points.csv").exists():
-            note = score_points(points, pd.read_csv(options.folder / "points.csv"), links)
+            note = score_points(found.points, pd.read_csv(options.folder / "points.csv"), links)
     print(f"\n{note}")
 
 
@@ -145,20 +171,20 @@ def score_generated(options: argparse.Namespace) -> None:
         for planar in (False, True):
             paths, links = make_links(kind, planar, options.links, options.seed)
             for case in GENERATED_CASES[options.cases]:
-                positions, _, seconds = locate(options, paths, links, case, options.state_noise)
+                found = locate(options, paths, links, case, options.state_noise)
                 name = f"{kind}, {'planar' if planar else '3-D'}, {case}"
-                print(score_row(name, positions, links, seconds), flush=True)
+                print(score_row(name, found.positions, links, found.seconds), flush=True)
 
 
 def score_office(options: argparse.Namespace) -> None:
     paths, links = make_links("office", True, options.links, options.seed)
     for case in OFFICE_CASES[options.cases]:
         for stated, how in enumerate(("not stated", "stated", "overstated twofold")):
-            positions, _, seconds = locate(options, paths, links, case, stated)
+            found = locate(options, paths, links, case, stated)
             error_m = np.linalg.norm(
-                positions[XYZ] - links[["rx_x", "rx_y", "rx_z"]].to_numpy(), axis=1
+                found.positions[XYZ] - links[["rx_x", "rx_y", "rx_z"]].to_numpy(), axis=1
             )
-            row = score_row(f"{case}, {how}", positions, links, seconds)
+            row = score_row(f"{case}, {how}", found.positions, links, found.seconds)
             print(f"{row} {np.nanmax(error_m):.1f} m |", flush=True)
 
 
@@ -175,6 +201,7 @@ def main() -> None:
     parser.add_argument("--program", default=Path(__file__).parents[1] / "build/bin/scatterloc")
     parser.add_argument("--method", default="consensus")
     parser.add_argument("--state-noise", action="store_true", help="pass the true noise levels")
+    parser.add_argument("--shared-map", action="store_true")
     parser.add_argument("--office", action="store_true")
     parser.add_argument("--drop", nargs="+", default=[], help="columns, such as aoa_zen_deg")
     parser.add_argument("--cases", type=case_range, default=slice(None), help="such as 0:2")

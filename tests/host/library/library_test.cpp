@@ -178,6 +178,19 @@ TEST(Library, AStopKeepsTheLinksThatAreDone) {
   EXPECT_EQ(positions.texts("link").back(), std::to_string(positions.rows() - 1));
 }
 
+TEST(Library, GivesASharedMapUnlessAStopComesFirst) {
+  const std::filesystem::path hall = scatterloc::testing::source_folder() / "examples/hall";
+  Job job{.set = {{"rx.unknown", "clock"}}};
+  Columns map;
+  const PathOptions options{.links = hall / "links.csv", .shared_map = true, .map = &map};
+  locate_table(hall / "paths.csv", job, options);
+  EXPECT_GE(map.numbers("offset_sigma_m").size(), 3U);
+
+  job.on_progress = [](std::uint64_t done, std::uint64_t total) { return 4 * done < 3 * total; };
+  EXPECT_EQ(locate_table(hall / "paths.csv", job, options).positions.rows(), 40U);
+  EXPECT_TRUE(map.names.empty());
+}
+
 TEST(Library, LocatesFromPlantedScatterPoints) {
   std::vector<MeasuredPath> paths;
   for (const auto& [x, y, z] : std::vector<Xyz>{{10, 10, 5}, {6, -2, 0}, {14, -8, 3}, {4, 9, 7}}) {
