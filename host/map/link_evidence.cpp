@@ -22,6 +22,16 @@ constexpr double double_bounce_weight = 0.1;
 /// Makes the weak prior on a pose, which only keeps its equations regular, too wide to matter.
 constexpr double open_pose_m = 1e3;
 
+/// The direction to a point so near an antenna, as a share of the path, swings too fast to be
+/// linear.
+constexpr double least_leg_share = 0.005;
+
+bool is_at_an_end(const RouteMiss& miss, const ObservedPath& path, const Pose& pose) {
+  const Vector3& point = miss.last_point();
+  return !(std::min((point - path.station).norm(), (point - pose.position).norm()) >
+           least_leg_share * miss.length_m);
+}
+
 bool is_seen_part(const KnownPlane& plane, const Vector3& point) {
   return plane.beyond_m(point).isZero(0);
 }
@@ -114,7 +124,8 @@ LinkEvidence evidence_of(const ObservedLink& link, const PoseSolution& solution,
       continue;
     }
     const RouteMiss miss(link.paths[p], found.route, exact, pose, solution.noise, found.point);
-    if (!miss.is_possible) {
+    if (!miss.is_possible ||
+        (!found.route.is_mirrored && is_at_an_end(miss, link.paths[p], pose))) {
       continue;
     }
     const std::span<const int> met = found.route.met();

@@ -157,6 +157,8 @@ class FoldEquations {
 
   FoldEquations(std::span<const KnownPlane> planes, std::span<const LinkEvidence> links)
       : planes_(planes), links_(links), roughness_m_(planes.size()), weights_(links.size(), 1) {
+    // The planes start near their places, so no wild link gets to lead the first step.
+    weigh(Eigen::VectorXd::Zero(plane_size * std::ssize(planes)));
     add_up();
     for (int pass = 0; pass < weighing_passes; ++pass) {
       weigh(solve(MapFit::fold_count).step);

@@ -50,10 +50,10 @@ class SharedScene : public ::testing::Test {
   }
 
   std::optional<SharedMap> run(const Monitor& monitor = {}) {
-    const SolverOptions options{.unknowns = {!has_clock, false}, .noise = NoiseGrid::only(noise), .weighs_assumptions = false};
-    const auto observe = [&](std::size_t k) {
-      return *keep_observed(observed(rays[k]), options);
-    };
+    const SolverOptions options{.unknowns = {!has_clock, false},
+                                .noise = NoiseGrid::only(noise),
+                                .weighs_assumptions = false};
+    const auto observe = [&](std::size_t k) { return *keep_observed(observed(rays[k]), options); };
     alone.clear();
     for (std::size_t k = 0; k < rays.size(); ++k) {
       Fix& fix = alone.emplace_back(Fix{.paths = std::vector<MappedPath>(rays[k].size())});
@@ -157,6 +157,19 @@ TEST_F(SharedScene, DoesNotDependOnTheThreadsAndAStopChangesNothing) {
   EXPECT_FALSE(run({.on_progress = [&](const Progress& at) { is_stopped = at.done + 2 > at.total; },
                     .should_stop = [&] { return is_stopped; }}));
   EXPECT_EQ(fixes[3].position, alone[3].position);
+}
+
+TEST(MapFit, OneWildLinkMovesNothing) {
+  std::vector<LinkEvidence> links;
+  for (int k = 0; k < 9; ++k) {
+    links.push_back({.planes = {0},
+                     .information = 1e4 * Matrix3::Identity(),
+                     .slope = Vector3(0, 0, k == 0 ? 1e12 : 0),
+                     .bounces = {{0, 0, Vector3(k, k % 2, 0), true}},
+                     .station = {0, 0, 5}});
+  }
+  const MapFit fit(std::vector<KnownPlane>(1), links);
+  EXPECT_NEAR(fit.map().planes.at(0).anchor.z(), 0, 1e-3);
 }
 
 TEST(MapFit, ALinkIsPlacedWithoutItsOwnEvidence) {
