@@ -131,7 +131,7 @@ def seen_paths(
 
 def rows_of(link: int, tx: Array, rx: Array, seen: Seen, yaw_deg: float) -> tuple[Rows, Rows]:
     """The link's rows of both tables, with its scene turned about the transmitter."""
-    path_rows = []
+    path_rows: Rows = []
     for path, power_db in seen:
         angles = *angles_deg(path.departure, yaw_deg), *angles_deg(path.arrival, yaw_deg)
         path_rows.append((link, path.length_m / SPEED_OF_LIGHT, *angles, power_db))

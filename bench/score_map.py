@@ -43,7 +43,8 @@ def plane_errors(found: pd.DataFrame, truth: Array) -> pd.DataFrame:
     normals, centers = (
         found[[f"{part}_{x}" for x in XYZ]].to_numpy(float) for part in ("normal", "center")
     )
-    rows, taken = [], set()
+    rows = []
+    taken: set[int] = set()
     for normal, center in zip(normals, centers, strict=True):
         angles_deg = np.degrees(
             np.arcsin(np.linalg.norm(np.cross(truth[:, :3], normal), axis=1).clip(0, 1))

@@ -76,16 +76,32 @@ SolverOptions with_map(const KnownMap* map, Unknowns unknowns) {
   return {.unknowns = unknowns, .noise = NoiseGrid::only(noise), .map = map};
 }
 
+std::vector<ObservedPath> double_bounces(const Ray& first) {
+  return observed(
+      as_measured({first, mirrored_ray({{1, -2}, {1, 10}}), mirrored_ray({{2, 0}, {1, 10}}),
+                   mirrored_then_scattered({5, -2, 3}), mirrored_then_scattered({13, -2, 1})},
+                  30, 0));
+}
+
+/// So fine that the prior on the range hardly pulls.
+SolverOptions finely(const KnownMap* map) {
+  return {.unknowns = {true, false}, .noise = NoiseGrid::only({5e-4, 4e-3}), .map = map};
+}
+
+TEST(KnownMap, MakesNoImageOfTheReceiverThatTheLinkAloneDoesNot) {
+  // This path passes for the direct one to an image, and the diffuse ones for its single bounces.
+  const auto paths = double_bounces(mirrored_ray({{1, 10}, {1, -2}}));
+  const auto is_wrong = [&](const KnownMap* map) {
+    const PoseSolution solution = solve_pose(paths, finely(map));
+    return solution.ok() && (solution.pose.position - room_rx).norm() > 1;
+  };
+  EXPECT_LE(is_wrong(&room), is_wrong(nullptr));
+}
+
 TEST(KnownMap, PlacesALinkThatHasOnlyDoubleBounces) {
-  const auto paths =
-      observed(as_measured({mirrored_ray({{1, 10}, {1, -2}}), mirrored_ray({{1, -2}, {1, 10}}),
-                            mirrored_ray({{2, 0}, {1, 10}}), mirrored_then_scattered({5, -2, 3}),
-                            mirrored_then_scattered({13, -2, 1})},
-                           30, 0));
-  EXPECT_FALSE(solve_pose(paths, with_map(nullptr, {true, false})).ok());
-  SolverOptions options = with_map(&room, {true, false});
-  options.noise = NoiseGrid::only({5e-4, 4e-3});  // so that the prior on the range hardly pulls
-  const PoseSolution solution = solve_pose(paths, options);
+  const auto paths = double_bounces(mirrored_ray({{1, -2}, {2, 0}}));
+  EXPECT_FALSE(solve_pose(paths, finely(nullptr)).ok());
+  const PoseSolution solution = solve_pose(paths, finely(&room));
   ASSERT_EQ(to_string(solution.status), "ok");
   EXPECT_LT((solution.pose.position - room_rx).norm(), 0.01);
   EXPECT_NEAR(solution.pose.clock_m, 30, 0.01);
