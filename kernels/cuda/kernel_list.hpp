@@ -4,7 +4,7 @@
 #include <variant>
 
 #include "kernels/cuda/channel_kernels.hpp"
-#include "kernels/cuda/cp_kernels.hpp"
+#include "kernels/cuda/cp/cp_kernels.hpp"
 #include "kernels/cuda/mode_gram_kernels.hpp"
 #include "kernels/cuda/spectra_kernels.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "kernels/cuda/als_sweep.hpp"
+#include "kernels/cuda/cp/als_sweep.hpp"
 
 // The steps of als_schedule.hpp. One block takes one item from start to end of a step, so items
 // have their own ranks and core shapes, and stop on their own.
@@ -215,7 +215,7 @@ SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore&
                  last ? AlsSchedule(fit.energy, batch.options.tolerance, batch.options.max_sweeps)
                       : AlsSchedule(core_energy, growth_tolerance, growth_sweeps));
     if (!last) {
-      const Share share(block.thread(), m.rank);
+      const ColumnShare share(block.thread(), m.rank);
       pair_factors(share, m, 0, m.tx_side);
       multiply_out_rx_side(block, share, m);
     } else if (block.thread() == 0) {
@@ -223,7 +223,7 @@ SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore&
     }
   }
   const RowMajor stored{batch.core_factors[item], m.rank};
-  const Share share(block.thread(), m.rank);
+  const ColumnShare share(block.thread(), m.rank);
   share.for_each_row(stacked_rows(m.shape),
                      [&](int row) { stored[row][share.column] = m.factors[0][row][share.column]; });
 }
@@ -231,7 +231,7 @@ SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore&
 SCATTERLOC_DEVICE void expand_factors(int thread, const DecompositionBatch& batch, int item,
                                       const AlsMatrices& m) {
   const TensorShape& core = batch.fits[item].core;
-  const Share share(thread, m.rank);
+  const ColumnShare share(thread, m.rank);
   const int r = share.column;
   const RowMajor stacked{batch.core_factors[item], m.rank};
   SCATTERLOC_NO_UNROLL

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/common/als_schedule.hpp"
-#include "kernels/cuda/als_matrices.hpp"
+#include "kernels/cuda/cp/als_matrices.hpp"
 
 // ALS sweeps by one block, on the dimension tree and by the rules of als_schedule.hpp.
 namespace scatterloc::gpu {
@@ -27,7 +27,7 @@ SCATTERLOC_DEVICE FloatComplex row_times_column(const FloatComplex* row, RowMajo
 }
 
 /// out[i * y_rows + j] = x[i] * y[j], entry by entry. Threads share out the longer of the two.
-SCATTERLOC_DEVICE void khatri_rao(const Share& share, RowMajor x, int x_rows, RowMajor y,
+SCATTERLOC_DEVICE void khatri_rao(const ColumnShare& share, RowMajor x, int x_rows, RowMajor y,
                                   int y_rows, RowMajor out) {
   const bool by_x = x_rows >= y_rows;
   const RowMajor longer = by_x ? x : y;
@@ -45,7 +45,7 @@ SCATTERLOC_DEVICE void khatri_rao(const Share& share, RowMajor x, int x_rows, Ro
 }
 
 /// The same for the factors of `mode` and the next.
-SCATTERLOC_DEVICE void pair_factors(const Share& share, const AlsMatrices& m, int mode,
+SCATTERLOC_DEVICE void pair_factors(const ColumnShare& share, const AlsMatrices& m, int mode,
                                     RowMajor out) {
   khatri_rao(share, m.factors[mode], m.shape[mode], m.factors[mode + 1], m.shape[mode + 1], out);
 }
@@ -69,7 +69,7 @@ SCATTERLOC_DEVICE void set_mirrored(RowMajor matrix, int i, int j, FloatComplex 
 }
 
 /// Only the entries that form_normal_matrix reads, which are the same thread's.
-SCATTERLOC_DEVICE void update_gram(const Share& share, const AlsMatrices& m, int mode) {
+SCATTERLOC_DEVICE void update_gram(const ColumnShare& share, const AlsMatrices& m, int mode) {
   share.for_each_unmirrored_row([&](int i) {
     const RowMajor factor = m.factors[mode];
     m.grams[mode * share.rank + i][share.column] =
@@ -78,7 +78,8 @@ SCATTERLOC_DEVICE void update_gram(const Share& share, const AlsMatrices& m, int
   });
 }
 
-SCATTERLOC_DEVICE void form_normal_matrix(const Share& share, const AlsMatrices& m, int mode) {
+SCATTERLOC_DEVICE void form_normal_matrix(const ColumnShare& share, const AlsMatrices& m,
+                                          int mode) {
   const int j = share.column;
   share.for_each_unmirrored_row([&](int i) {
     const auto other_gram = [&](int n) {
@@ -96,7 +97,8 @@ SCATTERLOC_DEVICE void form_normal_matrix(const Share& share, const AlsMatrices&
 /// matrix Hermitian. It takes one barrier a pivot, and ends with one. A row that depends on the
 /// others comes out as zero.
 template <typename Block>
-SCATTERLOC_DEVICE RowMajor negated_inverse(Block& block, const Share& share, const AlsMatrices& m) {
+SCATTERLOC_DEVICE RowMajor negated_inverse(Block& block, const ColumnShare& share,
+                                           const AlsMatrices& m) {
   const int j = share.column;
   const RowMajor normal = m.normal;
   const float least_share = 0.25F * als_ridge(share.rank);
@@ -135,8 +137,9 @@ struct Progress {
 
 /// `contracted` gives M. It is first read after a barrier, and the update ends with one.
 template <typename Block>
-SCATTERLOC_DEVICE Progress update_factor(Block& block, const Share& share, const AlsMatrices& m,
-                                         int mode, const RowContraction& contracted) {
+SCATTERLOC_DEVICE Progress update_factor(Block& block, const ColumnShare& share,
+                                         const AlsMatrices& m, int mode,
+                                         const RowContraction& contracted) {
   update_gram(share, m, mode == 0 ? delay_mode : mode - 1);
   form_normal_matrix(share, m, mode);
   block.sync();
@@ -165,7 +168,7 @@ SCATTERLOC_DEVICE Progress update_factor(Block& block, const Share& share, const
 
 /// Fills rx_side with the Khatri-Rao product of the last three factors. Ends with a barrier.
 template <typename Block>
-SCATTERLOC_DEVICE void multiply_out_rx_side(Block& block, const Share& share,
+SCATTERLOC_DEVICE void multiply_out_rx_side(Block& block, const ColumnShare& share,
                                             const AlsMatrices& m) {
   pair_factors(share, m, 2, m.rx_angles);
   block.sync();
@@ -176,7 +179,7 @@ SCATTERLOC_DEVICE void multiply_out_rx_side(Block& block, const Share& share,
 
 /// Does the work that comes before a mode's update, and says how to get its M.
 template <bool RankOne, typename Block>
-SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, const Share& share,
+SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, const ColumnShare& share,
                                                 PartialSums& partial, const AlsMatrices& m,
                                                 const FloatComplex* tensor, int mode) {
   const int rx_elements = m.shape[2] * m.shape[3];
@@ -217,7 +220,7 @@ SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, const Share& share
 template <bool RankOne, typename Block>
 SCATTERLOC_DEVICE Progress sweep(Block& block, PartialSums& partial, const AlsMatrices& m,
                                  const FloatComplex* tensor) {
-  const Share share(block.thread(), RankOne ? 1 : m.rank);
+  const ColumnShare share(block.thread(), RankOne ? 1 : m.rank);
   // Each update renews the Gram matrix of the mode before it, and so the first renews the last's.
   SCATTERLOC_NO_UNROLL
   for (int mode = 1; mode < delay_mode; ++mode) {
@@ -236,7 +239,7 @@ SCATTERLOC_DEVICE Progress sweep(Block& block, PartialSums& partial, const AlsMa
 
 /// Keeps the factors as `previous`, and moves on along the step that led to them.
 SCATTERLOC_DEVICE void extrapolate(int thread, const AlsMatrices& m, float momentum) {
-  const Share share(thread, m.rank);
+  const ColumnShare share(thread, m.rank);
   const int r = share.column;
   share.for_each_row(stacked_rows(m.shape), [&](int row) {
     const FloatComplex current = m.factors[0][row][r];

@@ -3,7 +3,7 @@
 #include <limits>
 
 #include "kernels/common/als_schedule.hpp"
-#include "kernels/cuda/contraction.hpp"
+#include "kernels/cuda/cp/contraction.hpp"
 #include "kernels/cuda/decomposition_batch.hpp"
 
 namespace scatterloc::gpu {
@@ -84,9 +84,9 @@ SCATTERLOC_DEVICE void place_matrices(int thread, AlsShared<PoolEntries>& shared
 
 /// A thread's part of every matrix with `rank` columns: one column, and every so many rows. As the
 /// part is the same in each, steps that stay on their own entries need no barrier between them.
-class Share {
+class ColumnShare {
  public:
-  constexpr Share(int thread, int columns)
+  constexpr ColumnShare(int thread, int columns)
       : rank(columns),
         column(thread % rank),
         row_step_(cp_threads / rank),
