@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include <ranges>
+
 #include "tests/kernels/cuda/ptx/fault.hpp"
 #include "tests/kernels/cuda/ptx/memory.hpp"
 
@@ -68,12 +70,12 @@ void Symbols::declare(const Variable& variable) {
 
 Symbol Symbols::find(const std::string& name) {
   const std::string stem = name.substr(0, name.find_last_not_of("0123456789") + 1);
-  for (auto scope = scopes_.rbegin(); scope != scopes_.rend(); ++scope) {
-    if (const auto found = scope->names.find(name); found != scope->names.end()) {
+  for (Scope& scope : std::views::reverse(scopes_)) {
+    if (const auto found = scope.names.find(name); found != scope.names.end()) {
       return found->second;
     }
-    if (const auto found = scope->numbered.find(stem); found != scope->numbered.end()) {
-      return scope->names[name] = new_register(found->second);
+    if (const auto found = scope.numbered.find(stem); found != scope.numbered.end()) {
+      return scope.names[name] = new_register(found->second);
     }
   }
   const auto variable = std::ranges::find(module_.variables, name, &Variable::name);
