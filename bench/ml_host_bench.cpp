@@ -19,7 +19,7 @@ using testing::thread_seconds;
 struct Options {
   std::vector<double> snr_db{-10, 0, 10};
   Propagation waves;
-  int trials = 16;
+  int trials = 64;
   std::uint64_t seed = 1;
 };
 
@@ -41,22 +41,21 @@ struct Costs {
 };
 
 /// Without drawing the tensors.
-double cpu_seconds(const Options& options, double snr_db) {
-  const Scene scene;
-  const ChannelModel model = make_channel_model(scene, options.waves);
+double cpu_seconds(const Options& options, const ChannelModel& model, double snr_db) {
   std::vector<std::uint64_t> trials(options.trials);
   std::iota(trials.begin(), trials.end(), 0);
   double seconds = 0;
   cpu::make_backend()->simulate({&model, options.seed, trials, {&snr_db, 1}, {}, true},
                                 [&](const TrialOutput& output) {
                                   seconds -= thread_seconds();
-                                  locate_by_ml(scene.link, *output.tensor, {});
+                                  locate_by_ml({}, *output.tensor, {});
                                   seconds += thread_seconds();
                                 });
   return seconds;
 }
 
 Costs measure(const Options& options, double snr_db) {
+  const ChannelModel model = make_channel_model({}, options.waves);
   Costs costs;
   testing::HostDeviceControl control{.order = testing::ThreadOrder::forward,
                                      .memory_bytes = std::size_t{8} << 30,
@@ -67,11 +66,11 @@ Costs measure(const Options& options, double snr_db) {
   };
   const auto backend = gpu::make_backend(testing::make_host_device(control));
   // The CPU runs before and after, so that a drift in the machine's speed cancels.
-  costs.cpu_seconds = cpu_seconds(options, snr_db) / 2;
+  costs.cpu_seconds = cpu_seconds(options, model, snr_db) / 2;
   const double start = thread_seconds();
-  testing::ml_fixes(*backend, {}, options.trials, snr_db, options.waves, options.seed);
+  testing::ml_fixes(*backend, {}, model, options.trials, snr_db, options.seed);
   costs.host_seconds = thread_seconds() - start - control.imitating_seconds;
-  costs.cpu_seconds += cpu_seconds(options, snr_db) / 2;
+  costs.cpu_seconds += cpu_seconds(options, model, snr_db) / 2;
   costs.uploaded_bytes = static_cast<double>(control.uploaded_bytes);
   costs.downloaded_bytes = static_cast<double>(control.downloaded_bytes);
   costs.batches = control.batches;

@@ -5,13 +5,13 @@
 
 #include "kernels/cuda/bound/slope_kernels.hpp"
 #include "kernels/cuda/channel_kernels.hpp"
-#include "kernels/cuda/cp_kernels.hpp"
+#include "kernels/cuda/cp/cp_kernels.hpp"
 #include "kernels/cuda/fit/evaluate_kernels.hpp"
 #include "kernels/cuda/fit/gram_kernels.hpp"
 #include "kernels/cuda/fit/scan_kernel.hpp"
 #include "kernels/cuda/fit/step_kernel.hpp"
-#include "kernels/cuda/mode_gram_kernels.hpp"
-#include "kernels/cuda/spectra_kernels.hpp"
+#include "kernels/cuda/mdl/mode_gram_kernels.hpp"
+#include "kernels/cuda/mdl/spectra_kernels.hpp"
 
 namespace scatterloc::gpu {
 
