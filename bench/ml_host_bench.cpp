@@ -17,7 +17,7 @@ using namespace scatterloc;
 using testing::thread_seconds;
 
 struct Options {
-  std::vector<double> snr_db{-10, 0, 10};
+  std::vector<double> snr_db{-10, -5, 0, 5, 10};
   Propagation waves;
   int trials = 64;
   std::uint64_t seed = 1;

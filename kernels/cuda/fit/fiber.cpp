@@ -4,19 +4,7 @@
 #include <utility>
 
 #include "kernels/common/expect.hpp"
-
-// Weak, so they are null unless AddressSanitizer is linked in.
-// NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming)
-extern "C" {
-[[gnu::weak, gnu::visibility("default")]] void __sanitizer_start_switch_fiber(void** fake_stack,
-                                                                              const void* bottom,
-                                                                              std::size_t size);
-[[gnu::weak, gnu::visibility("default")]] void __sanitizer_finish_switch_fiber(
-    void* fake_stack, const void** old_bottom, std::size_t* old_size);
-[[gnu::weak, gnu::visibility("default")]] void __asan_unpoison_memory_region(
-    const volatile void* start, std::size_t size);
-}
-// NOLINTEND(bugprone-reserved-identifier, readability-identifier-naming)
+#include "kernels/cuda/fit/sanitizer.hpp"
 
 namespace scatterloc::gpu {
 namespace {
@@ -24,19 +12,6 @@ namespace {
 namespace context = boost::context;
 
 struct Abandoned {};
-
-/// AddressSanitizer must be told of each change of stack, before and after it.
-void leave_stack(void** saved, const void* next_bottom, std::size_t next_size) {
-  if (__sanitizer_start_switch_fiber != nullptr) {
-    __sanitizer_start_switch_fiber(saved, next_bottom, next_size);
-  }
-}
-
-void enter_stack(void* saved, const void** last_bottom, std::size_t* last_size) {
-  if (__sanitizer_finish_switch_fiber != nullptr) {
-    __sanitizer_finish_switch_fiber(saved, last_bottom, last_size);
-  }
-}
 
 }  // namespace
 
@@ -95,8 +70,8 @@ void Fiber::switch_in() {
     leave_stack(nullptr, caller_stack_.bottom, caller_stack_.size);
   }
   enter_stack(saved, nullptr, nullptr);
-  if (!own_ && __asan_unpoison_memory_region != nullptr) {
-    __asan_unpoison_memory_region(own_stack_.bottom, own_stack_.size);
+  if (!own_) {
+    allow_access(own_stack_.bottom, own_stack_.size);
   }
 }
 

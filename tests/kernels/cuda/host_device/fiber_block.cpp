@@ -7,7 +7,7 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "tests/kernels/cuda/host_device/sanitizer.hpp"
+#include "kernels/cuda/fit/sanitizer.hpp"
 
 namespace scatterloc::testing {
 namespace {
@@ -84,7 +84,7 @@ void FiberBlock::add_fiber() {
   const context::stack_context stack = allocator.allocate();
   const auto life = [this](context::fiber&& scheduler) {
     scheduler_ = std::move(scheduler);
-    enter_stack(nullptr, &scheduler_stack_.bottom, &scheduler_stack_.size);
+    gpu::enter_stack(nullptr, &scheduler_stack_.bottom, &scheduler_stack_.size);
     while (body_ != nullptr) {
       (*body_)();
       fibers_[thread_].waiting_at = {};
@@ -102,20 +102,20 @@ void FiberBlock::resume(int thread) {
   thread_ = thread;
   Fiber& fiber = fibers_[thread];
   void* saved = nullptr;
-  leave_stack(&saved, fiber.stack.bottom, fiber.stack.size);
+  gpu::leave_stack(&saved, fiber.stack.bottom, fiber.stack.size);
   fiber.context = std::move(fiber.context).resume();
   if (!fiber.context) {
     // The fiber ended inside Boost, where it could not announce its return.
-    leave_stack(nullptr, scheduler_stack_.bottom, scheduler_stack_.size);
+    gpu::leave_stack(nullptr, scheduler_stack_.bottom, scheduler_stack_.size);
   }
-  enter_stack(saved, nullptr, nullptr);
+  gpu::enter_stack(saved, nullptr, nullptr);
 }
 
 void FiberBlock::yield() {
   void* saved = nullptr;
-  leave_stack(&saved, scheduler_stack_.bottom, scheduler_stack_.size);
+  gpu::leave_stack(&saved, scheduler_stack_.bottom, scheduler_stack_.size);
   scheduler_ = std::move(scheduler_).resume();
-  enter_stack(saved, &scheduler_stack_.bottom, &scheduler_stack_.size);
+  gpu::enter_stack(saved, &scheduler_stack_.bottom, &scheduler_stack_.size);
 }
 
 }  // namespace scatterloc::testing

@@ -7,7 +7,7 @@
 #include <cstring>
 #include <string>
 
-#include "tests/kernels/cuda/host_device/sanitizer.hpp"
+#include "kernels/cuda/fit/sanitizer.hpp"
 
 namespace scatterloc::testing {
 namespace {
@@ -36,7 +36,7 @@ void* HostMemory::allocate(gpu::Space space, std::size_t bytes) {
   auto* memory = static_cast<std::byte*>(std::aligned_alloc(page_bytes, whole_pages(bytes)));
   require(memory != nullptr, "the test fits this machine");
   std::memset(memory, 0xFF, whole_pages(bytes));
-  forbid_access(memory + bytes, whole_pages(bytes) - bytes);
+  gpu::forbid_access(memory + bytes, whole_pages(bytes) - bytes);
   set_access(memory, bytes, space == gpu::Space::pinned);
   allocations_[memory] = {space, bytes};
   return memory;
