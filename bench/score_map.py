@@ -51,7 +51,7 @@ def plane_errors(found: pd.DataFrame, truth: Array) -> pd.DataFrame:
         )
         offsets_m = abs(truth[:, :3] @ center - truth[:, 3])
         near = set(np.flatnonzero((angles_deg < SAME_PLANE_DEG) & (offsets_m < SAME_PLANE_M)))
-        index = min(near - taken, default=-1)
+        index = int(min(near - taken, default=-1))
         taken.add(index)
         rows.append((index, angles_deg[index], offsets_m[index]) if index >= 0 else (-1, 0, 0))
     return found.join(pd.DataFrame(rows, columns=["truth", "angle_deg", "offset_m"]))

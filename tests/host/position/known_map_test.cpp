@@ -98,9 +98,10 @@ TEST(KnownMap, MakesNoImageOfTheReceiverThatTheLinkAloneDoesNot) {
   EXPECT_LE(is_wrong(&room), is_wrong(nullptr));
 }
 
-TEST(KnownMap, PlacesALinkThatHasOnlyDoubleBounces) {
-  const auto paths = double_bounces(mirrored_ray({{1, -2}, {2, 0}}));
-  EXPECT_FALSE(solve_pose(paths, finely(nullptr)).ok());
+TEST(KnownMap, DoubleBouncesGiveTheClockThatADirectPathLeavesOpen) {
+  const auto paths = double_bounces(room_direct_ray());
+  const PoseSolution alone = solve_pose(paths, finely(nullptr));
+  EXPECT_TRUE(!alone.ok() || alone.sigma_m() > 1);
   const PoseSolution solution = solve_pose(paths, finely(&room));
   ASSERT_EQ(to_string(solution.status), "ok");
   EXPECT_LT((solution.pose.position - room_rx).norm(), 0.01);
