@@ -15,11 +15,17 @@ struct ThreadBlock {
 };
 
 /// Asking that this many threads fit a multiprocessor allows each of them 128 registers.
+template <typename Arguments>
 constexpr int resident_threads = 512;
+
+/// A panel of a Cholesky factor in double needs more; this allows 168.
+template <>
+constexpr int resident_threads<EachTask<TakeStep<double>>> = 384;
 
 /// Without __grid_constant__, indexing an argument's array would copy it for every thread.
 template <typename Arguments>
-__global__ void __launch_bounds__(Arguments::threads, resident_threads / Arguments::threads)
+__global__ void __launch_bounds__(Arguments::threads,
+                                  resident_threads<Arguments> / Arguments::threads)
     run_kernel(const __grid_constant__ Arguments arguments) {
   using Shared = typename Arguments::Shared;
   // Bytes, because shared memory cannot run a constructor.
