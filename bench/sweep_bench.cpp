@@ -139,7 +139,7 @@ void host_behind_a_gpu(benchmark::State& state) {
   const Config config =
       load_config({.text = "sweep = {snr_db = 10, alpha = 10, method = 'esprit', trials = 100000, "
                            "bound_trials = 0}"});
-  const GridPoint point = representative_point(config.sweep);
+  const GridPoint point = list_series(config.sweep).front().point;
   const ChannelModel model = make_channel_model(config.scene, point.propagation);
   std::vector<std::uint64_t> batch(864);
   std::iota(batch.begin(), batch.end(), 0);

@@ -151,8 +151,9 @@ TEST(MapReport, DrawsASharedMapAndEveryStationInASmallPage) {
   for (int i = 0; i < 10'000; ++i) {
     const Vector3 truth(i / 100.0, i % 17 - 8, 1.5);
     Fix fix = fix_at(truth + Vector3(0.001 * (i % 90), 0, 0));
-    fix.paths[0] = {{}, PathRole::single_bounce, Vector3(truth.x(), 10, i % 10), 0};
-    fix.paths[1] = {{}, PathRole::single_bounce, Vector3(truth.x(), i % 19 - 9, 0), 1};
+    fix.paths[0] = {fix.paths[0].ray, PathRole::single_bounce, Vector3(truth.x(), 10, i % 10), 0};
+    fix.paths[1] = {fix.paths[0].ray, PathRole::single_bounce, Vector3(truth.x(), i % 19 - 9, 0),
+                    1};
     report.add(std::to_string(i), {0, 0, 8}, fix, truth);
     report.add_station({40.0 * (i % 3), 0, 8});
   }
