@@ -11,6 +11,7 @@
 #include "host/formats/arrays/array_file.hpp"
 #include "host/position/pose_solver.hpp"
 #include "host/tables/tensors/tensor_batch.hpp"
+#include "kernels/common/device_tensor.hpp"
 #include "kernels/common/errors.hpp"
 
 namespace scatterloc::commands {
@@ -154,6 +155,26 @@ struct ShapeGroup {
   std::vector<std::size_t> places;  // in the round
 };
 
+/// Ends a fit on the GPU at its next request, once the command is stopped.
+class StoppableTensor final : public DeviceTensor {
+ public:
+  struct Stopped {};
+
+  StoppableTensor(DeviceTensor& tensor, const Monitor& monitor)
+      : tensor_(tensor), monitor_(monitor) {}
+
+  void answer(const fit::Request& request) override {
+    if (monitor_.is_stopped()) {
+      throw Stopped();
+    }
+    tensor_.answer(request);
+  }
+
+ private:
+  DeviceTensor& tensor_;
+  const Monitor& monitor_;
+};
+
 /// One method on a batch of tensors.
 struct Estimation {
   const Config& config;
@@ -162,6 +183,7 @@ struct Estimation {
   TensorBatch& batch;
   Backend* backend;  // may be null if the method has no use for one
   std::function<LinkRecord(std::size_t)> record_of;
+  const Monitor& monitor;
 
   bool fits_on_device() const { return method.fits_on_device && backend->keeps_tensors(); }
 
@@ -208,13 +230,20 @@ struct Estimation {
   void locate_on_device(Round& round) const {
     for (const auto& entry : read_by_shape(round)) {
       const ShapeGroup& group = entry.second;
-      std::vector<std::any> fixes =
-          backend->fit(group.tensors, [&](std::size_t j, DeviceTensor& tensor) {
-            return locate(round.first() + group.places[j], *group.links[j], group.tensors[j],
-                          nullptr, &tensor);
-          });
+      const auto fit = [&](std::size_t j, DeviceTensor& on_device) -> std::optional<Fix> {
+        StoppableTensor tensor(on_device, monitor);
+        try {
+          return locate(round.first() + group.places[j], *group.links[j], group.tensors[j], nullptr,
+                        &tensor);
+        } catch (const StoppableTensor::Stopped&) {
+          return std::nullopt;
+        }
+      };
+      std::vector<std::any> fixes = backend->fit(group.tensors, fit);
       for (std::size_t j = 0; j < fixes.size(); ++j) {
-        round.finish(group.places[j], std::any_cast<Fix>(std::move(fixes[j])));
+        if (auto& fix = std::any_cast<std::optional<Fix>&>(fixes[j])) {
+          round.finish(group.places[j], *std::move(fix));
+        }
       }
     }
   }
@@ -285,7 +314,8 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
     const std::unique_ptr<Backend> backend = needs_backend ? session.open_backend() : nullptr;
     monitor.start("tensors");                          // checking large ones takes long too
     batch.check(band_policy(request, link), monitor);  // the tables follow its link
-    const Estimation estimation{config, method, selection, batch, backend.get(), record_of};
+    const Estimation estimation{config,        method,    selection, batch,
+                                backend.get(), record_of, monitor};
     const std::filesystem::path file = channel_file(request);
     outcome = run_links(
         {.output = request.output,

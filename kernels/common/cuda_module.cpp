@@ -98,11 +98,16 @@ std::unique_ptr<Backend> load_cuda_backend(int device) {
         fmt::format("there is no GPU {}; the last one here is number {}", device, count - 1));
   }
   // Never closed: the backend's code lives in it.
-  void* module = dlopen(find_module().c_str(), RTLD_NOW | RTLD_LOCAL);
+  const std::string file = find_module();
+  void* module = dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL);
   if (module == nullptr) {
     throw BackendUnavailable(fmt::format(
         "the CUDA libraries did not load ({}); put the toolkit's lib64 folder on LD_LIBRARY_PATH",
         dlerror()));
+  }
+  if (dlsym(module, open_cuda_backend_symbol) == nullptr) {
+    throw BackendUnavailable(fmt::format(
+        "the CUDA module is from another build of scatterloc; build again, or remove {}", file));
   }
   std::string refusal;
   std::unique_ptr<Backend> backend(find_function<OpenCudaBackend>(module, open_cuda_backend_symbol)(

@@ -17,6 +17,8 @@ int count_cuda_devices();
 /// The module's one export. It returns null and sets `refusal` if it cannot open the device, or if
 /// the caller's `version` is not its own: the two share C++ types.
 using OpenCudaBackend = Backend*(const char* version, int device, std::string* refusal);
-inline constexpr const char* open_cuda_backend_symbol = "scatterloc_open_cuda_backend";
+
+/// Its number rises with each change to those types, since builds between releases share a version.
+inline constexpr const char* open_cuda_backend_symbol = "scatterloc_open_cuda_backend_2";
 
 }  // namespace scatterloc

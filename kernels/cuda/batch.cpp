@@ -41,7 +41,8 @@ Batch::Batch(const Job& job, const Slice& slice, Arena& arena, Stream* stream)
     const auto fit_item = [this](std::size_t item, DeviceTensor& tensor) {
       return job_.request.fit(channel_ ? slice_of(item).first_snr : trial_of(item), tensor);
     };
-    fit_.emplace(job.shape, Tensors{tensors_.device, stride_}, slice.items(), fit_item, arena);
+    fit_.emplace(job.shape, Tensors{tensors_.device, stride_}, slice.items(), fit_item,
+                 job.spare_bytes, arena);
   }
 }
 

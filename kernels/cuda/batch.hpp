@@ -17,6 +17,7 @@ struct Job {
   BatchRequest request;
   std::span<const ChannelTensor> tensors;
   TrialConsumer consume;
+  std::size_t spare_bytes = 0;  // of the device, that a batch's fits may take beyond the usual
 
   bool stopped() const { return request.stop != nullptr && *request.stop; }
 };

@@ -189,14 +189,18 @@ class CudaBackend final : public Backend {
     return std::max(items_per_multiprocessor * device_->multiprocessors(), items_for_all_threads());
   }
 
-  /// The most items whose buffers fit a lane's share of the memory; at least one.
-  std::size_t batch_limit(const Job& job, const Slice& all) const {
+  /// Of the device's memory.
+  std::size_t bytes_per_lane() const {
     std::size_t available = device_->free_bytes();
     for (const Lane& lane : lanes_) {
       available += lane.arena.bytes(Space::device);
     }
     // A fifth is left to the libraries and to other programs.
-    const std::size_t share = std::min(available / 5 * 4 / lane_count, most_device_bytes_per_lane);
+    return std::min(available / 5 * 4 / lane_count, most_device_bytes_per_lane);
+  }
+
+  /// The most items whose buffers fit in `share`; at least one.
+  std::size_t batch_limit(const Job& job, const Slice& all, std::size_t share) const {
     std::size_t limit = std::min(items_for_each_lane(all), full_batch());
     for (; limit > 1; limit = limit * 3 / 4) {
       Arena counter;
@@ -209,9 +213,11 @@ class CudaBackend final : public Backend {
     return limit;
   }
 
-  void run(const Job& job, const Slice& all) {
+  void run(Job job, const Slice& all) {
     if (all.items() > 0) {
-      Pipeline(job, all, batch_limit(job, all), lanes_).run();
+      const std::size_t share = bytes_per_lane();
+      job.spare_bytes = job.request.fit ? share / 2 : 0;  // only a fit knows its link and its size
+      Pipeline(job, all, batch_limit(job, all, share - job.spare_bytes), lanes_).run();
     }
   }
 

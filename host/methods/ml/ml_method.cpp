@@ -161,7 +161,8 @@ class TensorFit {
     if (!(operations->energy() > 0)) {
       return {{FixStatus::no_signal}};
     }
-    GrownScene scene = grow_scene(link, *operations, options_.max_paths, std::move(start));
+    GrownScene scene =
+        grow_scene(link, *operations, options_.max_paths, std::move(start), !checks_assumptions_);
     const SceneModel& model = scene.fit.model();
     if (model.paths.empty()) {
       return {{FixStatus::no_signal}};

@@ -90,7 +90,6 @@ SolverOptions options_for(const LinkSetup& link, bool weighs_assumptions) {
   SolverOptions options = solver_options(link);
   options.noise = NoiseGrid::only(least_path_noise);
   options.weighs_assumptions = weighs_assumptions;
-  options.expects_agreement = !weighs_assumptions;
   return options;
 }
 
@@ -120,14 +119,17 @@ double bounce_log_odds(const LinkSetup& link, const ObservedPath& seen, const Bo
 
 class SceneGrowth {
  public:
-  SceneGrowth(const LinkSetup& link, DenseOperations& operations, int max_paths)
+  SceneGrowth(const LinkSetup& link, DenseOperations& operations, int max_paths, bool trusts_link)
       : link_(link),
+        solver_options_(options_for(link, false)),
         operations_(operations),
         entries_(static_cast<double>(link.shape().size())),
         // Half of the entries are kept to measure the noise.
         max_paths_(static_cast<int>(
             std::min<double>(max_paths, std::ceil(entries_ / (2 * entries_per_path))))),
-        fit_(link, operations) {}
+        fit_(link, operations) {
+    solver_options_.expects_agreement = trusts_link;
+  }
 
   GrownScene run(SceneModel start) && {
     if (!start.paths.empty()) {
@@ -333,7 +335,7 @@ class SceneGrowth {
     if (measured.empty()) {
       return false;
     }
-    solution_ = solve_pose(measured, options_for(link_, false), earlier_pose(model, solution_));
+    solution_ = solve_pose(measured, solver_options_, earlier_pose(model, solution_));
     const bool agreed = solution_.ok();
     solution_.pose.clock_m =
         agreed && link_.unknowns.clock
@@ -377,6 +379,7 @@ class SceneGrowth {
   }
 
   const LinkSetup& link_;
+  SolverOptions solver_options_;
   DenseOperations& operations_;
   double entries_;
   int max_paths_;
@@ -392,9 +395,9 @@ class SceneGrowth {
 }  // namespace
 
 GrownScene grow_scene(const LinkSetup& link, DenseOperations& operations, int max_paths,
-                      SceneModel start) {
+                      SceneModel start, bool trusts_link) {
   SCATTERLOC_EXPECT(operations.energy() > 0 && max_paths > 0);
-  return SceneGrowth(link, operations, max_paths).run(std::move(start));
+  return SceneGrowth(link, operations, max_paths, trusts_link).run(std::move(start));
 }
 
 void check_scene(const LinkSetup& link, GrownScene& scene) {

@@ -21,9 +21,9 @@ struct GrownScene {
 /// Builds a model of the scene from `start`, which may be empty. Each round adds the residual's
 /// strongest paths and refines all, until the residual is noise or there are `max_paths`. Once the
 /// paths agree on a receiver, those that fit it are tied to the geometry. The result refers to both
-/// arguments.
+/// arguments. With `trusts_link`, as in a simulation, the solver may search briefly.
 GrownScene grow_scene(const LinkSetup& link, DenseOperations& operations, int max_paths,
-                      SceneModel start = {});
+                      SceneModel start = {}, bool trusts_link = false);
 
 /// Solves once more on the finished fit, and weighs the description of the link against the usual
 /// alternatives. That may withdraw the scene's position, but gives it none.

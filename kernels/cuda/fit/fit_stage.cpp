@@ -11,7 +11,8 @@
 namespace scatterloc::gpu {
 namespace {
 
-/// Eigen puts temporaries of up to 128 kB on the stack. Only the pages that are touched cost memory.
+/// Eigen puts temporaries of up to 128 kB on the stack. Only the pages that are touched cost
+/// memory.
 constexpr std::size_t fit_stack_bytes = std::size_t{1} << 20;
 
 /// An item's share of each region, on average over a round, in the paper's scene at 10 dB. Requests
@@ -93,8 +94,13 @@ class FitStage::Fit final : public DeviceTensor {
 };
 
 FitStage::FitStage(const TensorShape& shape, Tensors tensors, std::size_t items, Fitter fitter,
-                   Arena& arena)
-    : shape_(shape), tensors_(tensors), items_(items), fitter_(std::move(fitter)), arena_(arena) {
+                   std::size_t spare_bytes, Arena& arena)
+    : shape_(shape),
+      tensors_(tensors),
+      items_(items),
+      fitter_(std::move(fitter)),
+      spare_bytes_(spare_bytes),
+      arena_(arena) {
   const RegionBytes each = usual_bytes(shape);
   for (int region = 0; region < region_count; ++region) {
     replace_buffer(region, items * each[region]);
@@ -129,6 +135,7 @@ bool FitStage::advance(Stream& stream) {
   std::ranges::copy_if(in_round_, std::back_inserter(waiting_), &Fit::is_asking);
 
   in_round_.clear();
+  widen_rounds();
   for (int region = 0; region < resident_region; ++region) {
     buffers_[region].used = region == input_region ? items_ * table_bytes_per_item : 0;
   }
@@ -153,6 +160,28 @@ void FitStage::replace_buffer(int region, std::size_t capacity) {
   buffer.capacity = capacity;
 }
 
+void FitStage::grow_buffer(int region, std::size_t capacity) {
+  if (capacity > spare_bytes_ && items_ > 1) {
+    throw OutOfMemory("the fits of a batch need more than their share of the GPU's memory");
+  }
+  spare_bytes_ -= std::min(capacity, spare_bytes_);
+  replace_buffer(region, capacity);
+}
+
+/// A round of a few large requests would leave the GPU idle. So where the waiting ones would take
+/// many rounds, there is more room, as far as half of the spare memory goes.
+void FitStage::widen_rounds() {
+  constexpr int scratch_region = static_cast<int>(Region::scratch);
+  std::size_t needed = 0;
+  for (const Fit* fit : waiting_) {
+    needed += fit->needs[scratch_region];
+  }
+  const std::size_t capacity = std::min(needed / 2, spare_bytes_ / 2);
+  if (capacity > 2 * buffers_[scratch_region].capacity) {
+    grow_buffer(scratch_region, capacity);
+  }
+}
+
 /// The first request of a round always gets its room.
 bool FitStage::admit(Fit& fit) {
   const auto fits_in = [&](int region) {
@@ -163,13 +192,15 @@ bool FitStage::admit(Fit& fit) {
       return false;
     }
     if (!fits_in(region)) {
-      replace_buffer(region, 2 * (buffers_[region].used + fit.needs[region]));
+      // With room for the model to grow, if there is memory for that.
+      const std::size_t needed = buffers_[region].used + fit.needs[region];
+      grow_buffer(region, 2 * needed <= spare_bytes_ ? 2 * needed : needed);
     }
   }
   if (!fits_in(resident_region)) {
     // The other fits will probably need as much, and each allocation stalls the GPU.
     const std::size_t fits_per_buffer = divide_up(items_, resident_buffers_per_batch);
-    replace_buffer(resident_region, fits_per_buffer * fit.needs[resident_region]);
+    grow_buffer(resident_region, fits_per_buffer * fit.needs[resident_region]);
     buffers_[resident_region].used = 0;
   }
   for (int region = 0; region < region_count; ++region) {
@@ -197,7 +228,8 @@ void FitStage::enqueue_round(Stream& stream) {
   const Buffer& inputs = buffers_[input_region];
   for (std::size_t i = 0; i < queue.size(); ++i) {
     const auto write = [&](const void* task) {
-      std::memcpy(inputs.start.host + i * sizeof(task), static_cast<const void*>(&task), sizeof(task));
+      std::memcpy(inputs.start.host + i * sizeof(task), static_cast<const void*>(&task),
+                  sizeof(task));
     };
     std::visit(write, queue[i].task);
   }

@@ -18,14 +18,15 @@ class FitStage {
   using Fitter = std::function<std::any(std::size_t item, DeviceTensor&)>;
 
   /// Takes buffers for fits of the usual size. Larger ones take more later, so `arena` must last.
+  /// If several fits need over `spare_bytes` more, advance() throws OutOfMemory.
   FitStage(const TensorShape& shape, Tensors tensors, std::size_t items, Fitter fitter,
-           Arena& arena);
+           std::size_t spare_bytes, Arena& arena);
   ~FitStage();
   FitStage(const FitStage&) = delete;
   FitStage& operator=(const FitStage&) = delete;
 
-  /// On a stream that has been waited for: runs each fit up to its next request, on all threads, and
-  /// queues the next round. Returns false once all fits have ended.
+  /// On a stream that has been waited for: runs each fit up to its next request, on all threads,
+  /// and queues the next round. Returns false once all fits have ended.
   bool advance(Stream& stream);
 
   const std::any& result(std::size_t item) const;
@@ -43,6 +44,8 @@ class FitStage {
   };
 
   void replace_buffer(int region, std::size_t capacity);
+  void grow_buffer(int region, std::size_t capacity);
+  void widen_rounds();
   bool admit(Fit& fit);
   void enqueue_round(Stream& stream);
 
@@ -50,6 +53,7 @@ class FitStage {
   Tensors tensors_;
   std::size_t items_;
   Fitter fitter_;
+  std::size_t spare_bytes_;  // what is left of them
   Arena& arena_;
   std::array<Buffer, region_count> buffers_;
   std::vector<std::unique_ptr<Fit>> fits_;

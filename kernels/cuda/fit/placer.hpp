@@ -86,15 +86,18 @@ class Placer {
   }
 
  private:
-  /// A sector of the GPU's cache, and more than any type's alignment.
-  static constexpr int alignment = 32;
+  /// What is copied starts on a sector of the GPU's cache. The rest may be an operand of cuBLAS,
+  /// whose rounding can depend on the alignment up to that of an allocation.
+  static constexpr int alignment_in(Region region) {
+    return region == Region::input || region == Region::output ? 32 : 256;
+  }
 
   Place take(Region region, std::size_t bytes) {
     const Place& start = places_[static_cast<int>(region)];
     std::size_t& used = bytes_[static_cast<int>(region)];
     const Place place{start.device != nullptr ? start.device + used : nullptr,
                       start.host != nullptr ? start.host + used : nullptr};
-    used += divide_up(bytes, alignment) * alignment;
+    used += divide_up(bytes, alignment_in(region)) * alignment_in(region);
     return place;
   }
 

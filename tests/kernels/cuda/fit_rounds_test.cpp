@@ -15,7 +15,7 @@ namespace {
 constexpr Propagation with_direct_path{.los = true};
 
 Scene small_scene() {
-  return scaled_paper_scene({{3, 3, 3, 3, 4}}, 2);
+  return scaled_paper_scene({{3, 3, 3, 3, 5}}, 2);
 }
 
 double rmse_m(const std::vector<Fix>& fixes, const Scene& scene) {
@@ -129,6 +129,15 @@ TEST(FitRounds, AnyAllocationMayFailOnce) {
     };
     expect_greedy_answers(backend_on_host(control)->fit(two_elements, fit_greedily));
   }
+}
+
+TEST(FitRounds, FitsThatOutgrowTheirShareOfTheMemoryGoOnInSmallerBatches) {
+  HostDeviceControl roomy;
+  expect_greedy_answers(backend_on_host(roomy)->fit(two_elements, fit_greedily));
+  // Both streams' fits would fit in this, but not in what is theirs to take.
+  HostDeviceControl shared{.memory_bytes = std::size_t{5} << 20};
+  expect_greedy_answers(backend_on_host(shared)->fit(two_elements, fit_greedily));
+  EXPECT_GT(shared.batches, roomy.batches);
 }
 
 TEST(FitRounds, AFitThatNoMemoryHoldsIsAnErrorWithARemedy) {

@@ -136,6 +136,13 @@ TEST_F(CudaProgram, RanksShareTheGpusThereAre) {
   EXPECT_EQ(column("shared/summary.csv", "trials", "metric", "position_m"), std::vector{3.0});
 }
 
+TEST_F(CudaProgram, RefusesAModuleOfAnotherBuild) {
+  const ScratchFolder other;  // any library that lacks today's entry stands for an old module
+  fs::copy_file(build_folder() / "tests/stand_ins/libcuda.so.1", other / "scatterloc-cuda.so");
+  install_module("lib", other.path());
+  expect_refusal("the CUDA module is from another build");
+}
+
 TEST_F(CudaProgram, RefusesAGpuThatComputesWrongly) {
   install_module("lib");
   expect_refusal("the GPU's noise levels differ from the CPU's",
