@@ -48,7 +48,7 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
   try {
     findings = compare_trials(record_trials(backend, request),
                               record_trials(*cpu::make_backend(), request));
-    if (backend.keeps_tensors()) {
+    if (backend.keeps_tensors() && std::ranges::all_of(findings, &Finding::passed)) {
       std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
     }
   } catch (const std::runtime_error& error) {
