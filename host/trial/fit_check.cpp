@@ -45,7 +45,8 @@ struct FitProblem {
     paths.element_errors =
         0.05 * Eigen::VectorXd::NullaryExpr(operations.element_error_count(), draw);
     // Firm, since a free path can undo any move of the shared parameters.
-    prior = {PoseVector::Constant(operations.energy()), operations.energy() * PoseVector::NullaryExpr(draw)};
+    prior = {PoseVector::Constant(operations.energy()),
+             operations.energy() * PoseVector::NullaryExpr(draw)};
   }
 
   PathSet paths;

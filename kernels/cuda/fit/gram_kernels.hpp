@@ -23,7 +23,8 @@ SCATTERLOC_DEVICE void form_gram(Block& block, const Task& task) {
 }
 
 template <typename Block>
-SCATTERLOC_DEVICE void run_task(Block& block, NoSharedMemory& /*shared*/, const OverlapPaths& task) {
+SCATTERLOC_DEVICE void run_task(Block& block, NoSharedMemory& /*shared*/,
+                                const OverlapPaths& task) {
   form_gram(block, task);
   const int count = task.paths.count;
   for_each_entry(block, count, count, [&](int p, int q) {

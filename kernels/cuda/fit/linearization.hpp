@@ -18,7 +18,7 @@ struct Linearization {
   BasicComplex<Real>* gains;
   fit::PathTerms<Real>* terms;
   const double* ridges;
-  const int* first;    // of each path's own parameters, and then of the shared ones
+  const int* first;  // of each path's own parameters, and then of the shared ones
   int moving_shared;
   const double* common_curvatures;
   const double* common_pulls;

@@ -3,7 +3,8 @@
 #include "kernels/cuda/fit/responses.hpp"
 #include "kernels/cuda/tensors.hpp"
 
-// fit::Open: these two kernels, and between them the product that turns subcarriers into delay bins.
+// fit::Open: these two kernels, and between them the product that turns subcarriers into delay
+// bins.
 namespace scatterloc::gpu {
 
 /// Point `point` of `points` around the circle, conjugated, at `place`.
@@ -60,7 +61,8 @@ SCATTERLOC_DEVICE void run_task(Block& block, NoSharedMemory& /*shared*/, const 
   }
   for (const ComplexMatrix<float>& tones : link.tones) {
     for_each_entry(block, tones.rows, tones.columns, [&](int place, int point) {
-      tones(place, point) = grid_tone(place, point, tones.columns, inverse_root<double>(tones.rows));
+      tones(place, point) =
+          grid_tone(place, point, tones.columns, inverse_root<double>(tones.rows));
     });
   }
   for (int end = 0; end < 2; ++end) {
@@ -90,7 +92,8 @@ struct MeasureBins {
 };
 
 template <typename Block>
-SCATTERLOC_DEVICE void run_task(Block& block, BlockSum<fit_threads>& sums, const MeasureBins& task) {
+SCATTERLOC_DEVICE void run_task(Block& block, BlockSum<fit_threads>& sums,
+                                const MeasureBins& task) {
   const LinkOnDevice& link = task.link;
   const int bins = link.grid[delay_mode];
   for (int i = 0; i <= bins; ++i) {  // the last is the whole tensor
