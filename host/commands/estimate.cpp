@@ -40,6 +40,12 @@ const Method& choose_method(const EstimateRequest& request, const SweepPlan& pla
     return *request.own_method;
   }
   if (plan.methods.size() == 1) {
+    if (request.shared_map && plan.methods.front() != default_estimator().name) {
+      throw InputError(fmt::format(
+          "a shared map needs each path's errors, which the method {} does not give; use --method "
+          "{}, or leave out --shared-map",
+          plan.methods.front(), default_estimator().name));
+    }
     return *std::ranges::find(built_in_methods(), plan.methods.front(), &Method::name);
   }
   if (is_chosen(request, "sweep.method")) {

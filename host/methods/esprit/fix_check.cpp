@@ -4,7 +4,7 @@
 #include <cmath>
 
 #include "host/methods/tensor_paths.hpp"
-#include "host/position/observed_link.hpp"
+#include "host/position/pose_solver.hpp"
 
 namespace scatterloc {
 namespace {
@@ -38,7 +38,6 @@ void check_fix(const LinkSetup& link, Fix& fix) {
   const double resolution_m = link.radio.unambiguous_length_m() / link.radio.span();
   options.noise = NoiseGrid(std::nullopt, length_sigma_resolutions * resolution_m);
   const PoseSolution solution = solve_pose(paths, options);
-  fix.observed = keep_observed(std::move(paths), options);
   fix.status = solution.status;
   fix.doubt = solution.doubt;
   fix.leads = solution.leads;
