@@ -1,16 +1,20 @@
 #include "host/commands/earlier_results.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <fstream>
 #include <map>
 
 #include "host/formats/output_file.hpp"
 #include "host/results/stored_run.hpp"
+#include "kernels/common/errors.hpp"
 
 namespace scatterloc::commands {
 namespace {
 
 constexpr std::size_t recognised_bytes = 128;
+constexpr std::size_t longest_header_bytes = 4096;
 
 /// Every file that a command writes, with text that its first bytes hold in every release. A store
 /// is known by its name, since it may be damaged.
@@ -35,6 +39,20 @@ const std::map<std::string, std::string>& result_signatures() {
       {store_name, ""},
       {store_journal_name, ""}};
   return signatures;
+}
+
+/// Tables that start with a grid's columns, as a user's extract of summary.csv may, with text that
+/// follows the axes in their header.
+const std::map<std::string, std::string>& header_signatures() {
+  static const std::map<std::string, std::string> signatures{
+      {"coverage.csv", ",positions,trials,failed,"}, {"skipped.csv", ",reason"}};
+  return signatures;
+}
+
+std::string first_bytes(const std::filesystem::path& file, std::size_t count) {
+  std::string start(count, '\0');
+  std::ifstream(file, std::ios::binary).read(start.data(), std::ssize(start));
+  return start;
 }
 
 /// What one kind of command leaves in a folder.
@@ -73,9 +91,26 @@ bool looks_written_by_us(const std::filesystem::path& folder, const std::string&
   if (signature.empty()) {
     return true;  // closing a store would drop the locks that this process holds on it
   }
-  std::string start(recognised_bytes, '\0');
-  std::ifstream(folder / name, std::ios::binary).read(start.data(), std::ssize(start));
-  return start.find(signature) != std::string::npos;
+  if (const auto later = header_signatures().find(name); later != header_signatures().end()) {
+    const std::string start = first_bytes(folder / name, longest_header_bytes);
+    return start.starts_with(signature) && start.find(later->second) < start.find('\n');
+  }
+  return first_bytes(folder / name, recognised_bytes).find(signature) != std::string::npos;
+}
+
+void protect_users_tables(const std::filesystem::path& folder,
+                          const std::vector<std::string>& names) {
+  for (const char* name : optional_sweep_tables) {
+    std::error_code absent;
+    if (std::ranges::count(names, name) > 0 &&
+        std::filesystem::is_regular_file(folder / name, absent) &&
+        !looks_written_by_us(folder, name)) {
+      throw InputError(
+          fmt::format("{}: is not a table that a sweep wrote, and the results would replace it; "
+                      "rename or move it",
+                      (folder / name).string()));
+    }
+  }
 }
 
 std::vector<std::string> earlier_results(const std::filesystem::path& folder,

@@ -40,6 +40,11 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   // A plain sweep of the paper's grid has no second sweep, and is complete without it.
   const bool lacks_reference =
       is_reproduction && locked.is_marked_incomplete() && !has_los_reference(folder, config);
+  std::vector<std::string> tables = sweep_table_names(config.sweep, !summary.skipped.empty());
+  if (is_reproduction) {
+    tables.emplace_back("comparison.csv");
+  }
+  protect_users_tables(folder, tables);
 
   locked.mark_incomplete(unfinished_sweep);
   std::filesystem::remove(folder / "report.html");

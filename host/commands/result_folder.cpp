@@ -75,6 +75,7 @@ ResultFolder::ResultFolder(const Output& output, std::vector<std::string> names,
     resumes_ = !overwrite_;
   }
   if (resumes_) {
+    protect_users_tables(path(), names_);
     recover_store(path());
   }
   if (config_text_) {
@@ -120,7 +121,7 @@ std::vector<std::string> ResultFolder::outdated_files() const {
   }
   std::vector<std::string> outdated;
   if (resumes_) {
-    for (const char* name : {"comparison.csv", "coverage.csv", "skipped.csv"}) {
+    for (const char* name : optional_sweep_tables) {
       if (looks_written_by_us(path(), name)) {
         outdated.emplace_back(name);
       }

@@ -48,6 +48,20 @@ def test_other_sweeps_have_those_tables_without_rows(tmp_path: Path) -> None:
     assert [file.name for file in tmp_path.glob("*.csv")] == ["summary.csv"]
 
 
+@pytest.mark.parametrize("name", ["coverage.csv", "skipped.csv"])
+def test_a_users_table_of_the_same_name_is_kept(tmp_path: Path, name: str) -> None:
+    sweep = ["sweep", SCENE, "--trials", 1, "--method", "esprit", "--out", tmp_path]
+    grid = ["--axis", "rx.position[1]=12,4"]
+    command(*sweep, *grid)
+    mine = ",".join((tmp_path / name).read_text().split(",")[:4]) + ",my_notes\n"
+    (tmp_path / name).write_text(mine)
+    for words in ([*sweep, *grid], ["report", tmp_path]):
+        assert f"{name}: is not a table that a sweep wrote" in command(*words, status=2).stderr
+        assert not (tmp_path / "INCOMPLETE.txt").exists()
+    command(*sweep)
+    assert (tmp_path / name).read_text() == mine
+
+
 def test_every_command_copes_with_a_skipped_point(tmp_path: Path) -> None:
     grid = [SCENE, "--trials", 2, "--axis", "rx.position[1]=12,4"]
     run = tmp_path / "run"
