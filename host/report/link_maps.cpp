@@ -51,7 +51,7 @@ void LinkMaps::add(const Fix& fix, const std::optional<Vector3>& truth) {
   }
   receivers_.add({fix.position, fix.sigma_m.value_or(no_value), truth});
   for (const MappedPath& path : fix.paths) {
-    if (path.point && path.role == PathRole::single_bounce) {
+    if (path.point) {
       points_.add({*path.point, path.surface});
     }
   }
@@ -75,19 +75,21 @@ std::vector<MapLayer> LinkMaps::plane_layers(std::optional<MapView> view) const 
 
 /// Without a shared map each link numbers its own clusters, so only a lone link's get colours.
 std::vector<MapLayer> LinkMaps::point_layers() const {
+  const bool has_planes = planes_ && !planes_->empty();
   std::map<int, std::vector<Vector3>> by_surface;
   for (const auto& [at, surface] : points_.items()) {
-    by_surface[planes_ || links_ == 1 ? surface : -1].push_back(at);
+    by_surface[has_planes || links_ == 1 ? surface : -1].push_back(at);
   }
   std::vector<MapLayer> layers;
-  const bool has_colors = planes_ || by_surface.size() > by_surface.count(-1);
+  const bool has_colors = has_planes || by_surface.size() > by_surface.count(-1);
   for (const auto& [surface, points] : by_surface) {
-    Trace style{planes_ ? "" : fmt::format("surface {}", surface), Mark::dots, nth_color(surface)};
+    Trace style{has_planes ? "" : fmt::format("surface {}", surface), Mark::dots,
+                nth_color(surface)};
     if (surface < 0) {
       style = has_colors ? Trace{"on no surface", Mark::dots, Color::grey}
                          : Trace{"scatter points", Mark::dots, Color::orange};
     }
-    layers.push_back({style, points, !planes_ || planes_->empty()});
+    layers.push_back({style, points, !has_planes});
   }
   return layers;
 }

@@ -27,6 +27,9 @@ def test_the_example_gives_the_same_map_through_both_doors(tmp_path):
     assert sorted(found.map["center_z"][level]) == pytest.approx([0, 3.66], abs=0.05)
     surfaces = read_csv(tmp_path / "points.csv")["surface"]
     assert [surfaces.count(str(k)) for k in found.map["surface"]] == found.map["points"].tolist()
+    plan = (tmp_path / "report.html").read_text().split("<figure")[1]
+    markers = len(surfaces) + len(found.xyz)
+    assert plan.count("<use") >= markers, "the points of double bounces are drawn too"
 
     header, body = (tmp_path / "map.ply").read_text().split("end_header\n")
     count, rows = len(level), [line.split() for line in body.splitlines()]
@@ -72,6 +75,8 @@ def test_says_what_cannot_give_a_map():
     channel = scatterloc.simulate(SMALL, alpha=10, snr_db=10, trials=1).channel
     with pytest.raises(ValueError, match="estimator of your own"):
         scatterloc.estimate(channel, SMALL, shared_map=True, method=lambda *_: (0, 0, 0))
+    with pytest.raises(ValueError, match="use --method ml"):
+        scatterloc.estimate(channel, SMALL, shared_map=True, method="esprit")
     with pytest.warns(UserWarning, match="has no plane"):
         found = scatterloc.estimate(channel, SMALL, shared_map=True)
     assert len(found.map["surface"]) == 0
