@@ -184,6 +184,31 @@ def make_scene(
     return *tables_of(rows), np.reshape(turned, (-1, 4))
 
 
+def make_mixed_scenes(
+    kind: str, own: int, foreign: int, seed: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`own` links of one scene, and then `foreign` ones from the same mast that each have that
+    scene stretched by 0.8 to 1.25 along each axis.
+    """
+    rng = np.random.default_rng(seed)
+    size = rng.uniform(*SIZES_M[kind])
+    tx = draw_place(rng, size, False)
+    scatterers = [draw_place(rng, size, False) for _ in range(4)]
+    rows = []
+    for link in range(own + foreign):
+        stretch = np.ones(3)
+        if link >= own:
+            stretch = rng.uniform(0.8, 1.25, 3)
+            scatterers = [draw_place(rng, size * stretch, False) for _ in range(4)]
+        mast = tx * stretch
+        rx = draw_receiver(rng, size * stretch, False, mast)
+        paths = specular_paths(mast, rx, walls_of(kind, size * stretch, False))
+        paths += [path_through(mast, point, rx) for point in scatterers]
+        seen, _ = seen_paths(rng, paths, link % 2 == 0, 10)
+        rows.append(rows_of(link, tx, rx + tx - mast, seen, 0))
+    return tables_of(rows)
+
+
 def tables_of(rows: list[tuple[Rows, Rows]]) -> tuple[pd.DataFrame, pd.DataFrame]:
     path_rows = [row for paths, _ in rows for row in paths]
     link_rows = [row for _, links in rows for row in links]

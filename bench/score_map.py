@@ -1,6 +1,7 @@
 """Scores `--shared-map` on generated scenes, against the truth and against going without it.
 
     score_map.py walls    `locate` on scenes that all their links share
+    score_map.py mixed    `locate` on a scene among links that each have a similar one
     score_map.py paper    `estimate` on tensors from different places in the paper's scene
     score_map.py growth   time and memory at two numbers of links
 
@@ -10,11 +11,12 @@ score_locate.py and score_estimate.py take --shared-map for other data, and for 
 import argparse
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from image_scenes import Array, make_scene
+from image_scenes import Array, make_mixed_scenes, make_scene
 from score_locate import HEADER, XYZ, Case, Located, case_range, locate, run, score_row
 
 SCENES = [
@@ -26,6 +28,11 @@ SCENES = [
     ("street", False, Case(0.5, 0.05, "clock")),
     ("room", False, Case(2, 0.1, "clock,heading")),
     ("office", True, Case(1, 0.1, "clock,heading")),
+]
+MIXED_SCENES = [
+    ("street", Case(0.5, 0.05, "clock")),
+    ("street", Case(0.5, 0.05, "clock,heading")),
+    ("room", Case(0.5, 0.05, "clock")),
 ]
 PAPER_PLANES = np.array([[0, 1, 0, 10], [0, 0, 1, 0]], float)
 PAPER_RECEIVERS_M = [-3, -4, 1], [1, 4, 3]
@@ -137,6 +144,23 @@ def score_walls(options: argparse.Namespace) -> None:
     print_pools(pools)
 
 
+def score_mixed(options: argparse.Namespace) -> None:
+    own = options.links or 100
+    pools = []
+    for kind, case in MIXED_SCENES[options.cases]:
+        ours, others = (Pool(f"{kind}, {case}, {whose}") for whose in ("its links", "the others"))
+        for seed in range(options.seed, options.seed + options.scenes):
+            paths, links = make_mixed_scenes(kind, own, options.foreign, seed)
+            runs = locate_both_ways(options, paths, links, case, seed)
+            for how, found in zip(("alone", "shared"), runs, strict=True):
+                for pool, part in ((ours, slice(own)), (others, slice(own, None))):
+                    seconds = found.seconds * len(links[part]) / len(links)
+                    some = replace(found, positions=found.positions[part], seconds=seconds)
+                    pool.runs[how].append((some, links[part]))
+        pools += [ours, others]
+    print_table(HEADER, [row for pool in pools for row in pool.position_rows()])
+
+
 def simulate_places(
     options: argparse.Namespace, seed: int, settings: list[str], folder: Path
 ) -> pd.DataFrame:
@@ -181,7 +205,12 @@ def score_growth(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    scores = {"walls": score_walls, "paper": score_paper, "growth": score_growth}
+    scores = {
+        "walls": score_walls,
+        "mixed": score_mixed,
+        "paper": score_paper,
+        "growth": score_growth,
+    }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -189,7 +218,8 @@ def main() -> None:
     parser.add_argument("--program", default=Path(__file__).parents[1] / "build/bin/scatterloc")
     parser.add_argument("--cases", type=case_range, default=slice(None), help="such as 0:2")
     parser.add_argument("--scenes", type=int, default=10, help="of each case")
-    parser.add_argument("--links", type=int, help="of each scene: by default 40, 20 and 1000")
+    parser.add_argument("--links", type=int, help="of each scene: by default 40, 100, 20 and 1000")
+    parser.add_argument("--foreign", type=int, default=60, help="links of other scenes, if mixed")
     parser.add_argument("--seed", type=int, default=1, help="of the first scene")
     options = parser.parse_args()
     scores[options.what](options)

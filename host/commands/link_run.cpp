@@ -64,13 +64,18 @@ void describe_map(const SharedMap& map, const Monitor& monitor) {
   if (map.planes.empty()) {
     monitor.warn(
         "the shared map has no plane: it takes five located links, at different places in one "
-        "scene, that see the same surface");
+        "scene, that see the same surface. Any surfaces in the results are each link's own");
     return;
   }
   monitor.note(fmt::format(
-      "the shared map has {} plane{}; it improved the position of {} link{}, and gave {} more one",
-      map.planes.size(), map.planes.size() == 1 ? "" : "s", map.improved,
-      map.improved == 1 ? "" : "s", map.gained));
+      "the shared map has {} plane{}; it moved {} position{} and located {} more link{}",
+      map.planes.size(), map.planes.size() == 1 ? "" : "s", map.moved, map.moved == 1 ? "" : "s",
+      map.gained, map.gained == 1 ? "" : "s"));
+  if (map.foreign_share > 0) {
+    monitor.warn(
+        "many links contradict the shared map, as if they were of other scenes, so it was trusted "
+        "less; give each scene a run of its own");
+  }
 }
 
 class LinkResults {

@@ -23,6 +23,16 @@ constexpr int search_rounds = 2;
 /// Two positions further apart than this, in their joint errors, are not one answer.
 constexpr double other_answer_sigmas = 3;
 
+/// In one scene, fewer links than these contradict the map, by recesses and by things before walls.
+constexpr double least_foreign_share = 0.05;
+constexpr int fewest_foreign_links = 3;
+
+/// Most links of other scenes are too loose to contradict the map.
+constexpr double foreign_per_contradicting = 3;
+
+/// A link's own point is on a plane if it is within this share of its path's length of it.
+constexpr double on_plane_share = 0.02;
+
 /// The solver's word against the description of a link stands, whatever the map.
 bool is_doubted(const Fix& fix) {
   return fix.doubt != Doubt::none && fix.doubt != Doubt::power && fix.doubt != Doubt::direct_path;
@@ -33,14 +43,40 @@ bool leans_to_alternative(const Fix& fix) {
   return std::ranges::any_of(fix.leads.leads, [](const auto& lead) { return lead > 0.0; });
 }
 
-/// A link's own position stays unless the map gives a sharper one, or shows it to be another.
-bool is_better(const Fix& placed, const Fix& own) {
+/// Of the links that have a position of their own and paths toward the planes, the share that is
+/// taken to be of other scenes. It is 0 unless so many contradict the map that it is no chance.
+double foreign_share_of(std::span<const Fix> fixes, std::span<const LinkEvidence> evidence) {
+  int witnesses = 0;
+  int contradicting = 0;
+  for (std::size_t k = 0; k < fixes.size(); ++k) {
+    // Reflections like a plane's that come from before or behind it.
+    const auto misplaced =
+        std::ranges::count(evidence[k].rivals, true, &LinkEvidence::Bounce::is_mirrored);
+    const auto met = std::ssize(evidence[k].bounces);
+    witnesses += fixes[k].ok() && misplaced + met > 0;
+    contradicting += fixes[k].ok() && misplaced > met;
+  }
+  if (contradicting < std::max<double>(fewest_foreign_links, least_foreign_share * witnesses)) {
+    return 0;
+  }
+  return std::min(1.0, foreign_per_contradicting * contradicting / witnesses);
+}
+
+/// The fix that the map gives a link, unless its own is to stay. An open clock can slide a link of
+/// another scene onto the planes, and then only its own position can vouch for it.
+std::optional<Fix> if_better(Fix placed, const Fix& own, double foreign_share) {
   if (!own.ok()) {
-    return true;
+    return foreign_share == 0 ? std::optional(std::move(placed)) : std::nullopt;
   }
   const double own_m = own.sigma_m.value_or(infinity);
-  return *placed.sigma_m < own_m || (placed.position - own.position).norm() >
-                                        other_answer_sigmas * std::hypot(own_m, *placed.sigma_m);
+  const double shift_m = (placed.position - own.position).norm();
+  if (foreign_share > 0) {
+    placed.sigma_m = std::sqrt(
+        std::lerp(square(*placed.sigma_m), square(own_m) + square(shift_m), foreign_share));
+  }
+  const bool is_other =
+      foreign_share == 0 && shift_m > other_answer_sigmas * std::hypot(own_m, *placed.sigma_m);
+  return *placed.sigma_m < own_m || is_other ? std::optional(std::move(placed)) : std::nullopt;
 }
 
 class MapSharing {
@@ -73,15 +109,21 @@ class MapSharing {
       return std::nullopt;
     }
     SharedMap result;
-    for (std::size_t k = 0; k < placed.size(); ++k) {
-      Fix& fix = links_.fixes[k];
-      if (placed[k]) {
-        ++(fix.ok() ? result.improved : result.gained);
-        fix = *std::move(placed[k]);
+    if (fit_) {
+      result.foreign_share = foreign_share_of(links_.fixes, evidence);
+      for (std::size_t k = 0; k < placed.size(); ++k) {
+        Fix& fix = links_.fixes[k];
+        std::optional<Fix> better =
+            placed[k] ? if_better(*std::move(placed[k]), fix, result.foreign_share) : std::nullopt;
+        const bool is_moved = better.has_value();
+        if (is_moved) {
+          ++(fix.ok() ? result.moved : result.gained);
+          fix = *std::move(better);
+        }
+        label(evidence[k], is_moved, fix);
       }
-      label(evidence[k], fix);
+      result.planes = outline_planes(fit_->map(), evidence, links_.fixes);
     }
-    result.planes = outline_planes(fit_ ? fit_->map() : KnownMap(), evidence, links_.fixes);
     report(solves_);
     return result;
   }
@@ -166,7 +208,7 @@ class MapSharing {
     fit(all, evidence);
   }
 
-  /// The link's new fix, if it is to have one.
+  /// The fix that the map gives the link, if any.
   std::optional<Fix> place(std::size_t index, LinkEvidence& evidence) const {
     const Fix& own = links_.fixes[index];
     if (is_doubted(own)) {
@@ -188,16 +230,26 @@ class MapSharing {
     Fix fix = own;
     fix.doubt = Doubt::none;
     set_solution(link, solution, fix);
-    return is_better(fix, own) ? std::optional(std::move(fix)) : std::nullopt;
+    return fix;
   }
 
-  void label(const LinkEvidence& evidence, Fix& fix) const {
+  /// The evidence is of the pose with the map, which is the fix's only if that `is_moved`.
+  void label(const LinkEvidence& evidence, bool is_moved, Fix& fix) const {
     for (MappedPath& path : fix.paths) {
       path.surface = -1;
     }
     for (const LinkEvidence::Bounce& bounce : evidence.bounces) {
       MappedPath& path = fix.paths[bounce.ray];
-      path.surface = fit_ && path.point ? fit_->index_of(bounce.plane) : -1;
+      const int index = fit_->index_of(bounce.plane);
+      if (index < 0 || !path.point) {
+        continue;
+      }
+      const Vector3& point = *path.point;
+      const double length_m = (point - evidence.station).norm() + (point - fix.position).norm();
+      if (is_moved ||
+          std::abs(fit_->map().planes[index].height(point)) < on_plane_share * length_m) {
+        path.surface = index;
+      }
     }
   }
 

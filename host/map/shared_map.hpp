@@ -21,14 +21,15 @@ struct SceneLinks {
 
 struct SharedMap {
   std::vector<MapPlane> planes;  // the most seen first
-  std::size_t improved = 0;      // links whose position it replaced
+  std::size_t moved = 0;         // links whose position it replaced
   std::size_t gained = 0;        // links that have a position only by it
+  double foreign_share = 0;      // of links that seem to be of other scenes; if any, none is gained
 };
 
 /// Fits planes to all links, and gives each the position that the other links' map allows, where
-/// that is the better. Every fix's surfaces become the map's planes. It runs on all threads, and
-/// the result does not depend on their number. If the monitor stops it, the fixes stay as they
-/// were.
+/// that is the better. If there are planes, they become every fix's surfaces. It runs on all
+/// threads, and the result does not depend on their number. If the monitor stops it, the fixes stay
+/// as they were.
 std::optional<SharedMap> share_map(const SceneLinks& links, const Monitor& monitor);
 
 }  // namespace scatterloc

@@ -62,7 +62,9 @@ class SharedScene : public ::testing::Test {
       }
     }
     fixes = alone;
-    return share_map({fixes, observe}, monitor);
+    SceneLinks links{fixes, observe};
+    before_sharing(links);
+    return share_map(links, monitor);
   }
 
   void expect_walls(const SharedMap& map, const std::vector<Wall>& planted) const {
@@ -102,6 +104,7 @@ class SharedScene : public ::testing::Test {
 
   Draw draw{1};
   bool has_clock = true;
+  std::function<void(SceneLinks&)> before_sharing = [](SceneLinks&) {};
   std::vector<Vector3> poles{{4, 12, 5}, {10, -4, 0.5}, {19, 5, 6}, {-2, 0, 1}};
   std::vector<Vector3> receivers;
   std::vector<std::vector<Ray>> rays;
@@ -133,10 +136,77 @@ TEST_F(SharedScene, PolesAndWhatFewLinksSeeAreNoWalls) {
   poles.insert(poles.end(), {{8, 15, 2}, {15, 14, 7}, {0, -5, 4}});
   add_mirrors(12, {});
   add_mirrors(3, walls);
+  before_sharing = [](SceneLinks& links) {
+    links.fixes[0].surfaces.resize(1);
+    links.fixes[0].paths[1].surface = 0;
+  };
   EXPECT_TRUE(run().value().planes.empty());
   for (std::size_t k = 0; k < fixes.size(); ++k) {
     EXPECT_EQ(fixes[k].position, alone[k].position);
   }
+  EXPECT_EQ(fixes[0].surfaces.size(), 1U) << "without a plane, a link keeps its own";
+  EXPECT_EQ(fixes[0].paths[1].surface, 0);
+}
+
+TEST_F(SharedScene, LinksOfSimilarScenesKeepHonestErrors) {
+  has_clock = false;
+  poles.resize(1);
+  constexpr int own_count = 20;
+  add_mirrors(own_count, {walls[0], walls[1]});
+  EXPECT_EQ(run().value().foreign_share, 0);
+  for (int k = 0; k < 16; ++k) {
+    const double stretch = 1 + (k % 2 == 0 ? 0.015 : -0.015) * (k + 2);
+    const auto stretched = [&](const Wall& wall) {
+      return Wall{1, std::lerp(room_tx.y(), wall.second, stretch)};
+    };
+    add_mirrors(1, {stretched(walls[0]), stretched(walls[1])});
+  }
+  EXPECT_GT(run().value().foreign_share, 0.2);
+  for (std::size_t k = own_count; k < fixes.size(); ++k) {
+    ASSERT_EQ(fixes[k].ok(), alone[k].ok());
+    if (fixes[k].ok()) {
+      EXPECT_LT((fixes[k].position - receivers[k]).norm(), 3 * *fixes[k].sigma_m) << k;
+    }
+  }
+}
+
+TEST_F(SharedScene, NoLinkConfirmsItself) {
+  // All paths are exact, but while the map is fitted, link 0 has the wall 5 cm further off.
+  add_mirrors(6, {walls[0]});
+  for (std::size_t k = 0; k < rays.size(); ++k) {
+    rays[k] = {room_direct_ray(receivers[k]), ray_through(room_tx, poles[0], receivers[k]),
+               off_mirror(walls[0], receivers[k])};
+  }
+  std::vector<Ray> misleading = rays[0];
+  misleading.back() = off_mirror({1, walls[0].second + 0.05}, receivers[0]);
+  int looks = 0;
+  before_sharing = [&](SceneLinks& links) {
+    links.observe = [&, honest = links.observe](std::size_t k) {
+      constexpr int search_rounds = 2;
+      ObservedLink link = honest(k);
+      if (k == 0 && ++looks <= search_rounds) {
+        link.paths = observed(misleading);
+      }
+      return link;
+    };
+  };
+  EXPECT_EQ(run().value().moved, rays.size());
+  ASSERT_EQ(looks, 3);
+  const auto error_m = [&](std::size_t k) { return (fixes[k].position - receivers[k]).norm(); };
+  for (std::size_t k = 1; k < rays.size(); ++k) {
+    EXPECT_LT(error_m(0), 0.1 * error_m(k)) << "it misleads the others, and not itself";
+  }
+}
+
+TEST_F(SharedScene, AFixThatStaysHasOnlyItsPointsOnAPlaneLabelled) {
+  add_mirrors(8, {walls[0]});
+  before_sharing = [](SceneLinks& links) {
+    links.may_move = false;
+    links.fixes[0].paths.back().point.value().y() -= 2;
+  };
+  expect_walls(run().value(), {walls[0]});
+  EXPECT_EQ(fixes[0].paths.back().surface, -1);
+  EXPECT_EQ(fixes[1].paths.back().surface, 0);
 }
 
 TEST_F(SharedScene, TheImageOfAWallInAnotherIsNoWall) {
