@@ -19,7 +19,7 @@ using testing::thread_seconds;
 struct Options {
   std::vector<double> snr_db{-10, -5, 0, 5, 10};
   Propagation waves;
-  int trials = 64;
+  int trials = 32;
   std::uint64_t seed = 1;
 };
 
@@ -65,16 +65,22 @@ Costs measure(const Options& options, double snr_db) {
     costs.products += call == "multiply" ? 1 : 0;
   };
   const auto backend = gpu::make_backend(testing::make_host_device(control));
+  // A sweep allocates its buffers once, so a first run does that and is not counted.
+  testing::ml_fixes(*backend, {}, model, options.trials, snr_db, options.seed + 1);
+  costs = {};
+  const testing::HostDeviceControl before = control;
+
   // The CPU runs before and after, so that a drift in the machine's speed cancels.
   costs.cpu_seconds = cpu_seconds(options, model, snr_db) / 2;
   const double start = thread_seconds();
   testing::ml_fixes(*backend, {}, model, options.trials, snr_db, options.seed);
-  costs.host_seconds = thread_seconds() - start - control.imitating_seconds;
+  costs.host_seconds =
+      thread_seconds() - start - (control.imitating_seconds - before.imitating_seconds);
   costs.cpu_seconds += cpu_seconds(options, model, snr_db) / 2;
-  costs.uploaded_bytes = static_cast<double>(control.uploaded_bytes);
-  costs.downloaded_bytes = static_cast<double>(control.downloaded_bytes);
-  costs.batches = control.batches;
-  costs.round_trips = control.synchronizations;
+  costs.uploaded_bytes = static_cast<double>(control.uploaded_bytes - before.uploaded_bytes);
+  costs.downloaded_bytes = static_cast<double>(control.downloaded_bytes - before.downloaded_bytes);
+  costs.batches = control.batches - before.batches;
+  costs.round_trips = control.synchronizations - before.synchronizations;
   return costs;
 }
 

@@ -66,11 +66,11 @@ std::optional<FitStep> DeviceFit::solve(std::span<const PathJacobian> jacobians,
   if (jacobians.empty()) {
     return std::nullopt;
   }
-  std::vector<fit::PathTerms<double>> terms;
-  terms.reserve(jacobians.size());
+  const auto storage = std::make_unique_for_overwrite<fit::PathTerms<double>[]>(jacobians.size());
+  const std::span terms(storage.get(), jacobians.size());
   Eigen::Index own_count = 0;
   for (int p = 0; p < gains.size(); ++p) {
-    fit::PathTerms<double> path;
+    fit::PathTerms<double>& path = terms[p];
     path.own_count = jacobians[p].own_count;
     path.follows_receiver = dampings[p].follows_receiver ? 1 : 0;
     Matrix5::Map(path.own.data()) = jacobians[p].own;
@@ -78,7 +78,6 @@ std::optional<FitStep> DeviceFit::solve(std::span<const PathJacobian> jacobians,
     Vector5::Map(path.pull.data()) = pulls_.row(p);
     Vector5::Map(path.damping.data()) = dampings[p].weights;
     path.hold = dampings[p].hold;
-    terms.push_back(path);
     own_count += path.own_count;
   }
   Eigen::VectorXd curvatures(pose_size + errors_.size());
