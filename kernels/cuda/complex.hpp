@@ -50,11 +50,15 @@ struct alignas(2 * sizeof(Real)) BasicComplex {
 using FloatComplex = BasicComplex<float>;
 using DoubleComplex = BasicComplex<double>;
 
+template <typename Real, typename Other>
+constexpr BasicComplex<Real> rounded_to(BasicComplex<Other> a) {
+  return {static_cast<Real>(a.re), static_cast<Real>(a.im)};
+}
 constexpr DoubleComplex widen(FloatComplex a) {
-  return {a.re, a.im};
+  return rounded_to<double>(a);
 }
 constexpr FloatComplex narrow(DoubleComplex a) {
-  return {static_cast<float>(a.re), static_cast<float>(a.im)};
+  return rounded_to<float>(a);
 }
 
 }  // namespace scatterloc::gpu

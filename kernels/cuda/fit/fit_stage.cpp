@@ -32,6 +32,7 @@ constexpr int resident_buffers_per_batch = 4;
 
 constexpr int input_region = static_cast<int>(Region::input);
 constexpr int output_region = static_cast<int>(Region::output);
+constexpr int scratch_region = static_cast<int>(Region::scratch);
 constexpr int resident_region = static_cast<int>(Region::resident);
 
 struct QueuedTask {
@@ -171,7 +172,6 @@ void FitStage::grow_buffer(int region, std::size_t capacity) {
 /// A round of a few large requests would leave the GPU idle. So where the waiting ones would take
 /// many rounds, there is more room, as far as half of the spare memory goes.
 void FitStage::widen_rounds() {
-  constexpr int scratch_region = static_cast<int>(Region::scratch);
   std::size_t needed = 0;
   for (const Fit* fit : waiting_) {
     needed += fit->needs[scratch_region];
@@ -216,7 +216,7 @@ bool FitStage::admit(Fit& fit) {
 void FitStage::enqueue_round(Stream& stream) {
   std::vector<QueuedTask> queue;
   for (const Fit* fit : in_round_) {
-    queue.push_back({fit->work.task, fit->needs[static_cast<int>(Region::scratch)]});
+    queue.push_back({fit->work.task, fit->needs[scratch_region]});
     if (fit->work.last_task) {
       queue.push_back({*fit->work.last_task, 0});
     }

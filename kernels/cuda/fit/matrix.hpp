@@ -48,11 +48,6 @@ struct Matrix {
 template <typename Real>
 using ComplexMatrix = Matrix<BasicComplex<Real>>;
 
-template <typename Real, typename Other>
-constexpr BasicComplex<Real> rounded_to(BasicComplex<Other> value) {
-  return {static_cast<Real>(value.re), static_cast<Real>(value.im)};
-}
-
 /// exp(j pi x).
 SCATTERLOC_DEVICE DoubleComplex half_turns(double x) {
 #ifdef __CUDA_ARCH__
