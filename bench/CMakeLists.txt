@@ -6,6 +6,7 @@ endfunction()
 
 scatterloc_add_benchmark(stage_bench scatterloc_trial)
 scatterloc_add_benchmark(kernel_bench scatterloc_cpu)
+scatterloc_add_benchmark(blas_bench scatterloc_cpu)
 
 scatterloc_add_benchmark(sweep_bench scatterloc_commands)
 add_dependencies(sweep_bench scatterloc)

@@ -31,9 +31,14 @@ class SearchLevel {
 
   constexpr double value() const { return level_; }
 
+  /// The ceiling of a bin that is not to be scanned at all.
+  static constexpr double unwanted = -1;
+
   /// Whether a bin that was no higher than `ceiling` can be passed over. The last searches take
-  /// every bin, in case a change to the model has raised one.
-  constexpr bool passes_over(double ceiling) const { return ceiling < level_ && level_ > lowest_; }
+  /// every wanted bin, in case a change to the model has raised one.
+  constexpr bool passes_over(double ceiling) const {
+    return ceiling == unwanted || (ceiling < level_ && level_ > lowest_);
+  }
 
   constexpr void see(double height) {
     level_ = side_lobe_share * height > level_ ? side_lobe_share * height : level_;

@@ -4,11 +4,11 @@
 #include <cmath>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/cpu/fit/cholesky_panel.hpp"
 
 namespace scatterloc::cpu {
 namespace {
 
-constexpr int panel_rows = 8;
 constexpr int strip_columns = 48;
 
 template <typename T>
@@ -29,34 +29,59 @@ void eliminate(Block<F> factor, Block<T> x, int first, int row, int count) {
   }
 }
 
+/// Of the rows above a panel. The real and imaginary parts of an ideal link's gains do not couple.
 template <typename T>
-bool factor_in_place(Block<T> a) {
-  const int n = a.rows;
-  for (int panel = 0; panel < n; panel += panel_rows) {
-    const int end = std::min(panel + panel_rows, n);
-    const Block<T> right = a.part(0, panel, n, n - panel);
-    eliminate(a, right, 0, panel, end - panel);
-    for (int row = panel; row < end; ++row) {
-      // The row's own entries left of the diagonal ride along, which keeps the vectors aligned.
-      std::fill(a.row(row) + panel, a.row(row) + row, T{0});
-      eliminate(a, right, panel, row, 1);
-      const T pivot = a.row(row)[row];
-      if (!(pivot > 0)) {
-        return false;
+int leading_zero_rows(Block<T> above) {
+  int row = 0;
+  while (row < above.rows &&
+         std::all_of(above.row(row), above.row(row) + above.columns, [](T x) { return x == 0; })) {
+    ++row;
+  }
+  return row;
+}
+
+template <typename T>
+bool factor_corner(Block<T> a) {
+  for (int row = 0; row < a.rows; ++row) {
+    T* u = a.row(row);
+    if (!(u[row] > 0)) {
+      return false;
+    }
+    const T scale = 1 / std::sqrt(u[row]);
+    for (int column = row; column < a.rows; ++column) {
+      u[column] *= scale;
+    }
+    for (int later = row + 1; later < a.rows; ++later) {
+      for (int column = later; column < a.rows; ++column) {
+        a.row(later)[column] -= u[later] * u[column];
       }
-      row_segment(a, row, row, n - row) *= 1 / std::sqrt(pivot);
     }
   }
   return true;
 }
 
 template <typename T>
-Eigen::VectorX<T> substitute(Block<const T> factor, Eigen::VectorX<T> b) {
-  const int n = factor.rows;
-  for (int i = 0; i < n; ++i) {
-    b[i] /= factor.row(i)[i];
-    b.tail(n - i - 1) -= b[i] * row_segment(factor, i, i + 1, n - i - 1);
+bool factor_in_place(Block<T> a) {
+  for (int panel = 0; panel < a.rows; panel += panel_rows) {
+    const int count = std::min(panel_rows, a.rows - panel);
+    const Block<T> corner = a.part(panel, panel, count, count);
+    for (int row = 1; row < count; ++row) {  // they ride along, which keeps the vectors whole
+      std::fill_n(corner.row(row), row, T{0});
+    }
+    eliminate(a, a.part(0, panel, a.rows, a.columns - panel),
+              leading_zero_rows(a.part(0, panel, panel, count)), panel, count);
+    if (!factor_corner(corner)) {
+      return false;
+    }
+    solve_panel(corner, a.part(panel, panel + count, count, a.columns - panel - count));
   }
+  return true;
+}
+
+/// U^-1 b.
+template <typename T>
+Eigen::VectorX<T> substitute_back(Block<const T> factor, Eigen::VectorX<T> b) {
+  const int n = factor.rows;
   for (int i = n - 1; i >= 0; --i) {
     b[i] -= row_segment(factor, i, i + 1, n - i - 1).dot(b.tail(n - i - 1));
     b[i] /= factor.row(i)[i];
@@ -73,24 +98,26 @@ bool factor_cholesky(Block<double> a) {
 
 Eigen::VectorXd solve_cholesky(Block<const double> factor, Eigen::VectorXd b) {
   SCATTERLOC_EXPECT(factor.rows == factor.columns && b.size() == factor.rows);
-  return substitute(factor, std::move(b));
+  const int n = factor.rows;
+  for (int i = 0; i < n; ++i) {
+    b[i] /= factor.row(i)[i];
+    b.tail(n - i - 1) -= b[i] * row_segment(factor, i, i + 1, n - i - 1);
+  }
+  return substitute_back(factor, std::move(b));
 }
 
 std::optional<Eigen::VectorXd> solve_roughly(Block<const double> a, const Eigen::VectorXd& b) {
   SCATTERLOC_EXPECT(a.rows == a.columns && b.size() == a.rows);
-  // Whole vectors throughout are faster than the few rows of an identity that this adds.
+  // Zeros fill the rows up to whole vectors. With b as one more column, U^-T b costs nothing.
   const int n = a.rows;
-  const int padded = (n + panel_rows - 1) / panel_rows * panel_rows;
-  RealMatrix<float> rough(padded, padded);
-  const Block<float> factor = rough.all();
-  for (int i = 0; i < n; ++i) {
-    std::copy(a.row(i) + i, a.row(i) + n, factor.row(i) + i);
-  }
-  rough.array().matrix().diagonal().tail(padded - n).setOnes();
-  if (!factor_in_place(factor)) {
+  auto rough = RealMatrix<float>::unset(n, (n / panel_rows + 1) * panel_rows);
+  round_upper_triangle(a, rough.all());
+  rough.array().rightCols(rough.columns() - n) = 0;
+  rough.array().col(n) = b.cast<float>();
+  if (!factor_in_place(rough.all())) {
     return std::nullopt;
   }
-  return substitute<float>(factor.part(0, 0, n, n), b.cast<float>()).cast<double>();
+  return substitute_back<float>(rough.all().part(0, 0, n, n), rough.array().col(n)).cast<double>();
 }
 
 RealMatrix<double> invert_factor(Block<const double> factor) {
@@ -104,12 +131,10 @@ RealMatrix<double> invert_factor(Block<const double> factor) {
   for (int first = 0; first < n; first += strip_columns) {
     const Block<double> strip = inverse.all().part(0, first, n, std::min(strip_columns, n - first));
     for (int panel = first; panel < n; panel += panel_rows) {
-      const int end = std::min(panel + panel_rows, n);
-      eliminate(factor, strip, first, panel, end - panel);
-      for (int row = panel; row < end; ++row) {
-        eliminate(factor, strip, panel, row, 1);
-        row_segment(strip, row, 0, strip.columns) *= 1 / factor.row(row)[row];
-      }
+      const int count = std::min(panel_rows, n - panel);
+      eliminate(factor, strip, first, panel, count);
+      solve_panel(factor.part(panel, panel, count, count),
+                  strip.part(panel, 0, count, strip.columns));
     }
   }
   return inverse;

@@ -20,10 +20,13 @@ struct Product {
   Update update;
 };
 
-/// Rows by Vectors vectors of C, summed in registers.
+/// Rows by Vectors vectors of C, summed in registers. The last vector starts `overlap` columns
+/// early.
 template <int Rows, int Vectors, typename D, typename T>
-HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column) {
-  const int lanes = static_cast<int>(hn::Lanes(d));
+HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column, int overlap) {
+  const auto start = [lanes = static_cast<int>(hn::Lanes(d)), overlap](int v) {
+    return v * lanes - (v == Vectors - 1 ? overlap : 0);
+  };
   hn::Vec<D> sums[Rows][Vectors];
 #pragma GCC unroll 16
   for (int i = 0; i < Rows * Vectors; ++i) {
@@ -36,7 +39,7 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column) {
     hn::Vec<D> right[Vectors];
 #pragma GCC unroll 4
     for (int v = 0; v < Vectors; ++v) {
-      right[v] = hn::LoadU(d, b + v * lanes);
+      right[v] = hn::LoadU(d, b + start(v));
     }
 #pragma GCC unroll 8
     for (int r = 0; r < Rows; ++r) {
@@ -50,26 +53,26 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column) {
   const auto sign = hn::Set(d, p.update == Update::subtract ? T{-1} : T{1});
 #pragma GCC unroll 16
   for (int i = 0; i < Rows * Vectors; ++i) {
-    T* c = p.c.row(row + i / Vectors) + column + i % Vectors * lanes;
+    T* c = p.c.row(row + i / Vectors) + column + start(i % Vectors);
     const auto sum = sums[i / Vectors][i % Vectors];
     hn::StoreU(p.update == Update::assign ? sum : hn::MulAdd(sign, sum, hn::LoadU(d, c)), d, c);
   }
 }
 
 template <int Vectors, typename D, typename T>
-HWY_NOINLINE void multiply_strip(D d, const Product<T>& product, int column) {
+HWY_NOINLINE void multiply_strip(D d, const Product<T>& product, int column, int overlap = 0) {
   const Product<T> p = product;  // a local copy cannot alias the stores
   constexpr int tile_rows = Vectors == 1 ? 8 : 4;
   int row = 0;
   for (; row + tile_rows <= p.c.rows; row += tile_rows) {
-    multiply_tile<tile_rows, Vectors>(d, p, row, column);
+    multiply_tile<tile_rows, Vectors>(d, p, row, column, overlap);
   }
   if (Vectors == 1 && row + 4 <= p.c.rows) {
-    multiply_tile<4, Vectors>(d, p, row, column);
+    multiply_tile<4, Vectors>(d, p, row, column, overlap);
     row += 4;
   }
   for (; row < p.c.rows; ++row) {
-    multiply_tile<1, Vectors>(d, p, row, column);
+    multiply_tile<1, Vectors>(d, p, row, column, overlap);
   }
 }
 
@@ -89,16 +92,19 @@ template <typename T>
 void multiply_any(const Product<T>& p) {
   constexpr hn::ScalableTag<T> d;
   constexpr int lanes = hn::MaxLanes(d);
+  // An assignment may compute some columns twice, which saves narrow vectors at the end.
+  const bool may_overlap = p.update == Update::assign && p.c.columns > lanes;
   int column = 0;
-  for (int vectors = p.c.columns / lanes; vectors > 0;) {
+  for (int vectors = (p.c.columns + (may_overlap ? lanes - 1 : 0)) / lanes; vectors > 0;) {
     // A strip of one vector is the slowest, so four vectors go as two and two.
     const int taken = vectors == 4 ? 2 : HWY_MIN(vectors, 3);
+    const int overlap = HWY_MAX(column + taken * lanes - p.c.columns, 0);
     if (taken == 3) {
-      multiply_strip<3>(d, p, column);
+      multiply_strip<3>(d, p, column, overlap);
     } else if (taken == 2) {
-      multiply_strip<2>(d, p, column);
+      multiply_strip<2>(d, p, column, overlap);
     } else {
-      multiply_strip<1>(d, p, column);
+      multiply_strip<1>(d, p, column, overlap);
     }
     column += taken * lanes;
     vectors -= taken;

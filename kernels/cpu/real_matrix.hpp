@@ -3,6 +3,7 @@
 #include <Eigen/Core>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
 
 namespace scatterloc::cpu {
 
@@ -30,29 +31,56 @@ class RealMatrix {
   using Dense = Eigen::Array<T, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
 
   RealMatrix() = default;
-  RealMatrix(int rows, int columns)
-      : rows_(rows),
-        columns_(columns),
-        // An odd number of lines keeps a column from falling into one cache set.
-        stride_(((columns + line - 1) / line | 1) * line),
-        values_(Eigen::Array<T, Eigen::Dynamic, 1>::Zero(rows * stride_ + line)) {}
-  RealMatrix(const RealMatrix& other) : RealMatrix(other.rows_, other.columns_) {
+  RealMatrix(int rows, int columns) : RealMatrix(unset(rows, columns)) { values_.setZero(); }
+  RealMatrix(const RealMatrix& other) : RealMatrix(unset(other.rows_, other.columns_)) {
     array() = other.array();
   }
   RealMatrix(RealMatrix&&) noexcept = default;
   RealMatrix& operator=(RealMatrix&&) noexcept = default;
 
-  int rows() const { return rows_; }
-  int columns() const { return columns_; }
-  T* row(int index) { return values_.data() + padding() + index * stride_; }
-  const T* row(int index) const { return values_.data() + padding() + index * stride_; }
-  T& operator()(int r, int c) { return row(r)[c]; }
-  T operator()(int r, int c) const { return row(r)[c]; }
+  /// For a matrix whose entries are written before they are read.
+  static RealMatrix unset(int rows, int columns) {
+    RealMatrix matrix;
+    matrix.rows_ = rows;
+    matrix.columns_ = columns;
+    // An odd number of lines keeps a column from falling into one cache set.
+    matrix.stride_ = ((columns + line - 1) / line | 1) * line;
+    matrix.values_.resize(rows * matrix.stride_ + line);
+#ifdef SCATTERLOC_ASSERTIONS
+    matrix.values_.setConstant(std::numeric_limits<T>::quiet_NaN());  // so that the tests notice
+#endif
+    return matrix;
+  }
 
-  Block<T> all() { return {row(0), rows_, columns_, stride_}; }
-  Block<const T> all() const { return {row(0), rows_, columns_, stride_}; }
+  int rows() const {
+    return rows_;
+  }
+  int columns() const {
+    return columns_;
+  }
+  T* row(int index) {
+    return values_.data() + padding() + index * stride_;
+  }
+  const T* row(int index) const {
+    return values_.data() + padding() + index * stride_;
+  }
+  T& operator()(int r, int c) {
+    return row(r)[c];
+  }
+  T operator()(int r, int c) const {
+    return row(r)[c];
+  }
 
-  auto array() { return Eigen::Map<Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_)); }
+  Block<T> all() {
+    return {row(0), rows_, columns_, stride_};
+  }
+  Block<const T> all() const {
+    return {row(0), rows_, columns_, stride_};
+  }
+
+  auto array() {
+    return Eigen::Map<Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_));
+  }
   auto array() const {
     return Eigen::Map<const Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_));
   }

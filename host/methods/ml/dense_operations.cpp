@@ -15,7 +15,8 @@ constexpr double least_merged_overlap = 0.7;
 }  // namespace
 
 PathFit::PathFit(const PathSet& paths)
-    : gains(Eigen::VectorXcd::Zero(paths.ridges.size())),
+    : frequencies(paths.frequencies),
+      gains(Eigen::VectorXcd::Zero(paths.ridges.size())),
       ridges(paths.ridges.cwiseMax(relative_ridge)),  // for coincident paths; the diagonal is 1
       energies(Eigen::VectorXd::Zero(paths.ridges.size())),
       precision(paths.precision),

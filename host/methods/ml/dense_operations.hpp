@@ -13,6 +13,8 @@
 
 namespace scatterloc {
 
+class PathFit;
+
 /// The paths whose gains are to be fitted. Gains belong to unit steering tensors, so |gain|^2 is an
 /// energy. The cost is the residual's energy plus the priors of the gains and the element errors.
 struct PathSet {
@@ -21,6 +23,8 @@ struct PathSet {
   Precision precision = Precision::single;
   Eigen::VectorXd element_errors;  // DenseOperations::element_error_count() of them; empty: zeros
   double noise = 0;                // the variance against which their priors are weighed
+  /// A fit to the same tensor that has many of these paths. It may save work.
+  const PathFit* earlier = nullptr;
 };
 
 /// How one path's frequencies depend on the parameters of a model.
@@ -76,6 +80,7 @@ class PathFit {
  public:
   virtual ~PathFit() = default;
 
+  std::vector<Vector5> frequencies;
   Eigen::VectorXcd gains;
   Eigen::VectorXd ridges;
   /// Close paths can have huge gains that cancel, so each energy is at most what the path would

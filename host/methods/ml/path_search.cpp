@@ -107,16 +107,36 @@ void PathSearch::climb(const PathFit& fit, std::vector<Peak>& peaks) const {
   sort_descending(peaks);
 }
 
-std::vector<Peak> PathSearch::grid_peaks(const PathFit& fit, double least_energy, int most) {
-  const TensorShape points = grid();
-  const int bins = points[delay_mode];
-  while (std::ssize(ceilings_) < bins) {  // no peak has more than all of its bin's energy
-    ceilings_.push_back(bin_energy(static_cast<int>(ceilings_.size())));
+PathSearch::GridScan PathSearch::scan_changed_bins(const PathFit& fit, double least_energy) {
+  const int bins = grid()[delay_mode];
+  if (ceilings_.empty()) {
+    empty_bins_ = EmptyBins(bins);
+    for (int bin = 0; bin < bins; ++bin) {  // no peak has more than all of its bin's energy
+      ceilings_.push_back(bin_energy(bin));
+    }
+  }
+  empty_bins_.begin(fit.frequencies, least_energy);
+  std::vector<double> wanted = ceilings_;
+  for (int bin = 0; bin < bins; ++bin) {
+    wanted[bin] = empty_bins_.is_known(bin) ? SearchLevel::unwanted : wanted[bin];
   }
   std::vector<int> order(bins);
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, std::greater(), [&](int bin) { return ceilings_[bin]; });
-  GridScan found = scan(fit, least_energy, order, ceilings_);
+  std::ranges::stable_sort(order, std::greater(), [&](int bin) { return wanted[bin]; });
+  GridScan found = scan(fit, least_energy, order, wanted);
+  for (int bin = 0; bin < bins; ++bin) {
+    ceilings_[bin] = empty_bins_.is_known(bin) ? ceilings_[bin] : wanted[bin];
+  }
+  if (found.level <= SearchLevel(least_energy).value()) {
+    empty_bins_.remember(found.peaks, ceilings_);
+  }
+  empty_bins_.add_known_peaks(found.peaks);
+  return found;
+}
+
+std::vector<Peak> PathSearch::grid_peaks(const PathFit& fit, double least_energy, int most) {
+  const TensorShape points = grid();
+  GridScan found = scan_changed_bins(fit, least_energy);
   std::erase_if(found.peaks, [&](const GridPeak& peak) { return !(peak.energy >= found.level); });
   std::ranges::stable_sort(found.peaks, std::greater(), &GridPeak::energy);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "host/methods/ml/dense_operations.hpp"
+#include "host/methods/ml/empty_bins.hpp"
 #include "host/methods/ml/port_link.hpp"
 #include "kernels/common/search_grid.hpp"
 
@@ -12,7 +13,7 @@ double detection_threshold(const TensorShape& cells, double expected_peaks, doub
 
 /// The search, for either backend and any link. It finds the peaks of a residual's five-dimensional
 /// spectrum one delay bin at a time, remembers each bin's height, and passes over the bins that
-/// were too low to matter.
+/// were too low to matter or have not changed.
 class PathSearch : public DenseOperations {
  public:
   std::vector<Peak> find_peaks(const PathFit& fit, double least_energy, int most) final;
@@ -49,10 +50,12 @@ class PathSearch : public DenseOperations {
   virtual Eigen::MatrixXd overlaps(std::span<const Vector5> at) const = 0;
 
  private:
+  GridScan scan_changed_bins(const PathFit& fit, double least_energy);
   std::vector<Peak> grid_peaks(const PathFit& fit, double least_energy, int most);
   void climb(const PathFit& fit, std::vector<Peak>& peaks) const;
 
   std::vector<double> ceilings_;  // each bin's highest grid value when it was last searched
+  EmptyBins empty_bins_;
 };
 
 }  // namespace scatterloc

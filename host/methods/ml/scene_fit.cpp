@@ -81,11 +81,13 @@ SceneFit::SceneFit(const LinkSetup& link, const DenseOperations& operations)
       state_(evaluate({.element_errors = Eigen::VectorXd::Zero(operations.element_error_count())},
                       Precision::single)) {}
 
-SceneFit::State SceneFit::evaluate(SceneModel model, Precision precision) const {
+SceneFit::State SceneFit::evaluate(SceneModel model, Precision precision,
+                                   const PathFit* earlier) const {
   std::vector<PathJacobian> jacobians =
       follow_geometry(geometry_.with(model.receiver.value_or(Pose{})), model.paths);
-  PathSet set{
-      {}, Eigen::VectorXd(model.paths.size()), precision, model.element_errors, model.noise};
+  PathSet set{{},          Eigen::VectorXd(model.paths.size()),
+              precision,   model.element_errors,
+              model.noise, earlier};
   set.frequencies.reserve(model.paths.size());
   for (const ModelPath& path : model.paths) {
     set.ridges[std::ssize(set.frequencies)] = model.noise / path.expected_energy;
@@ -98,7 +100,7 @@ void SceneFit::replace(SceneModel model, Precision precision) {
   SCATTERLOC_EXPECT(model.receiver || std::ranges::all_of(model.paths, [](const ModelPath& path) {
                       return path.role == PathRole::unexplained;
                     }));
-  state_ = evaluate(std::move(model), precision);
+  state_ = evaluate(std::move(model), precision, state_.fit.get());
 }
 
 std::vector<PathJacobian> follow_geometry(const PathGeometry& geometry,

@@ -74,7 +74,7 @@ class SceneFit {
   SharedPrior shared_prior(double noise) const;
   double prior_cost(const SceneModel& model, double noise) const;
   SceneModel stepped(const FitStep& step) const;
-  State evaluate(SceneModel model, Precision precision) const;
+  State evaluate(SceneModel model, Precision precision, const PathFit* earlier = nullptr) const;
 
   const LinkSetup* link_;
   const DenseOperations* operations_;

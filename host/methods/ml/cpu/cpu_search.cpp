@@ -1,6 +1,6 @@
 #include "host/methods/ml/cpu/cpu_search.hpp"
 
-#include <algorithm>
+#include "kernels/cpu/fit/beam_power.hpp"
 
 namespace scatterloc {
 
@@ -15,19 +15,15 @@ PathSearch::GridScan CpuSearch::scan(const PathFit& fit, double least_energy,
       break;
     }
     const std::span<const float> power = power_in(bin);
-    ceilings[bin] = Eigen::ArrayXf::Map(power.data(), std::ssize(power)).maxCoeff();
+    ceilings[bin] = cpu::highest(power);
     if (ceilings[bin] < level.value()) {
       continue;
     }
     level.see(ceilings[bin]);
-    const auto is_high = [least = static_cast<float>(level.value())](float x) {
-      return x >= least;
-    };
-    for (auto at = power.begin(); (at = std::find_if(at, power.end(), is_high)) != power.end();
-         ++at) {
-      if (const auto point = static_cast<int>(at - power.begin());
-          is_grid_peak(points, power.data(), point)) {
-        peaks.push_back({*at, bin, point});
+    const auto least = static_cast<float>(level.value());
+    for (std::size_t at = 0; (at = cpu::find_at_least(power, at, least)) < power.size(); ++at) {
+      if (const auto point = static_cast<int>(at); is_grid_peak(points, power.data(), point)) {
+        peaks.push_back({power[at], bin, point});
       }
     }
   }

@@ -30,17 +30,16 @@ Eigen::VectorXcd model_projections(const std::array<Table, mode_count>& overlaps
 GridFit::GridFit(const RealTensor& tensor, const PathSet& paths)
     : CpuFit(paths),
       tensor_(&tensor),
-      frequencies_(paths.frequencies),
-      steering_(tensor.shape(), frequencies_),
-      projections_(project(tensor, steering_, precision)),
-      gram_(steering_.count, steering_.padded_count()) {
-  gram_.array() = 1;
+      steering_(tensor.shape(), frequencies),
+      gram_(Table::unset(steering_.count, steering_.padded_count())) {
+  project_paths(dynamic_cast<const GridFit*>(paths.earlier));
   for (int mode = 0; mode < mode_count; ++mode) {
     overlaps_[mode] = inner_products(steering_.value[mode], steering_.count, steering_.value[mode]);
-    gram_.array() *= overlaps_[mode].array();
   }
+  gram_.array() = overlaps_[0].array() * overlaps_[1].array() * overlaps_[2].array() *
+                  overlaps_[3].array() * overlaps_[4].array();
   const int count = steering_.count;
-  factor_ = Table(count, count);
+  factor_ = Table::unset(count, count);
   factor_.array() = gram_.array().leftCols(count);
   factor_.array().matrix().diagonal() += ridges;
   if (cpu::factor_cholesky(factor_.all())) {  // it fails only for frequencies that are not finite
@@ -50,11 +49,46 @@ GridFit::GridFit(const RealTensor& tensor, const PathSet& paths)
   }
 }
 
+/// Only the paths that are not in the earlier fit need a pass over the tensor.
+void GridFit::project_paths(const GridFit* earlier) {
+  if (earlier == nullptr || earlier->precision != precision) {
+    projections_ = project(*tensor_, steering_, precision);
+    return;
+  }
+  SCATTERLOC_EXPECT(earlier->tensor_ == tensor_);
+  const Projections& known = earlier->projections_;
+  projections_ = {Eigen::VectorXcd(steering_.count), {}, known.has_receiver_slopes};
+  projections_.slope.resize(steering_.count, mode_count);
+  const auto take = [&](int p, const Projections& from, Eigen::Index place) {
+    projections_.value[p] = from.value[place];
+    projections_.slope.row(p) = from.slope.row(place);
+  };
+  std::vector<int> new_places;
+  std::vector<Vector5> new_frequencies;
+  for (int p = 0; p < steering_.count; ++p) {
+    if (const auto same = std::ranges::find(earlier->frequencies, frequencies[p]);
+        same != earlier->frequencies.end()) {
+      take(p, known, same - earlier->frequencies.begin());
+    } else {
+      new_places.push_back(p);
+      new_frequencies.push_back(frequencies[p]);
+    }
+  }
+  const Steering steering(tensor_->shape(), new_frequencies);
+  Projections added = project(*tensor_, steering, precision);
+  if (known.has_receiver_slopes) {
+    add_receiver_slopes(*tensor_, steering, precision, added);
+  }
+  for (int i = 0; i < steering.count; ++i) {
+    take(new_places[i], added, i);
+  }
+}
+
 std::complex<double> GridFit::physical_gain(int p, double tensor_scale) const {
   const TensorShape& shape = tensor_->shape();
   double phase = 0;
   for (int mode = 0; mode < mode_count; ++mode) {
-    phase -= 0.5 * (shape[mode] - 1) * frequencies_[p][mode];
+    phase -= 0.5 * (shape[mode] - 1) * frequencies[p][mode];
   }
   return gains[p] * std::polar(tensor_scale / std::sqrt(static_cast<double>(shape.size())), phase);
 }
@@ -70,7 +104,9 @@ const Eigen::MatrixXd& GridFit::pulls() {
   if (pulls_.rows() == count) {
     return pulls_;
   }
-  add_receiver_slopes(*tensor_, steering_, precision, projections_);
+  if (!projections_.has_receiver_slopes) {
+    add_receiver_slopes(*tensor_, steering_, precision, projections_);
+  }
   for (int mode = 0; mode < mode_count; ++mode) {
     const Table& slope = steering_.slope[mode];
     slopes_[mode] = inner_products(slope, count, steering_.value[mode]);

@@ -27,8 +27,9 @@ class GridFit final : public CpuFit {
  private:
   std::complex<double> overlap(int p, int q) const override { return gram_(p, q); }
 
+  void project_paths(const GridFit* earlier);
+
   const RealTensor* tensor_;
-  std::vector<Vector5> frequencies_;
   Steering steering_;
   Projections projections_;
   std::array<Table, mode_count> overlaps_, slopes_, curvatures_;

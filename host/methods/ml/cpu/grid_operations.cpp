@@ -4,12 +4,10 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/grid_fit.hpp"
+#include "kernels/cpu/fit/beam_power.hpp"
 
 namespace scatterloc {
 namespace {
-
-/// Below this the Dirichlet kernel is at its limit of 1, and its quotient nears 0 / 0.
-constexpr double least_kernel_divisor = 1e-9;
 
 int beam_count(const TensorShape& grid) {
   return grid.rows() * grid[2] * grid[3];
@@ -30,16 +28,6 @@ Projections project_residual(const RealTensor& tensor, const GridFit& fit, const
     projections.slope.col(mode) -= model_projections(overlaps, mode, slopes, fit.gains);
   }
   return projections;
-}
-
-double tone_overlap(const TensorShape& shape, const Vector5& a, const Vector5& b) {
-  double product = 1;
-  for (int mode = 0; mode < mode_count; ++mode) {
-    const double half = (a[mode] - b[mode]) / 2;
-    const double below = shape[mode] * std::sin(half);
-    product *= std::abs(below) < least_kernel_divisor ? 1 : std::sin(shape[mode] * half) / below;
-  }
-  return std::abs(product);
 }
 
 class GridOperations final : public CpuSearch {
@@ -87,13 +75,13 @@ class GridOperations final : public CpuSearch {
   }
 
   Eigen::MatrixXd overlaps(std::span<const Vector5> at) const override {
-    Eigen::MatrixXd magnitudes = Eigen::MatrixXd::Identity(std::ssize(at), std::ssize(at));
-    for (int i = 0; i < std::ssize(at); ++i) {
-      for (int j = 0; j < i; ++j) {
-        magnitudes(i, j) = magnitudes(j, i) = tone_overlap(tensor_.shape(), at[i], at[j]);
-      }
+    const Steering steering(tensor_.shape(), at);
+    const int count = steering.count;
+    Eigen::ArrayXXd products = Eigen::ArrayXXd::Ones(count, count);
+    for (const Table& vectors : steering.value) {
+      products *= inner_products(vectors, count, vectors).array().leftCols(count);
     }
-    return magnitudes;
+    return products.abs();
   }
 
   Model factor_model(const GridFit& fit) const;
@@ -103,16 +91,18 @@ class GridOperations final : public CpuSearch {
   TensorShape grid_;
   std::array<Floats, mode_count> beams_;
   Floats bins_;  // (part, delay bin) by antenna pair
-  Floats stages_, spectrum_, power_;
+  Floats stages_;
+  Floats partial_;  // both parts, with beams in all modes but the first
+  Floats power_;
 };
 
 GridOperations::GridOperations(const ChannelTensor& tensor)
     : tensor_(tensor),
       grid_(grid()),
-      bins_(2 * grid_[delay_mode], tensor_.part(0).columns),
-      stages_(2, beam_count(grid_)),
-      spectrum_(2, beam_count(grid_)),
-      power_(1, beam_count(grid_)) {
+      bins_(Floats::unset(2 * grid_[delay_mode], tensor_.part(0).columns)),
+      stages_(Floats::unset(2, beam_count(grid_))),
+      partial_(Floats::unset(2, beam_count(grid_))),
+      power_(Floats::unset(1, beam_count(grid_))) {
   for (int mode = 0; mode < mode_count; ++mode) {
     beams_[mode] = steering_grid(tensor_.shape()[mode], grid_[mode]);
   }
@@ -145,7 +135,7 @@ GridOperations::Model GridOperations::factor_model(const GridFit& fit) const {
 void GridOperations::form_beams(int bin, const Model& model) {
   const TensorShape& shape = tensor_.shape();
   const int receivers = shape[2] * shape[3];
-  Floats weighted(model.receive.rows(), receivers);
+  Floats weighted = Floats::unset(model.receive.rows(), receivers);
   for (int part = 0; part < 2; ++part) {
     const int row = part * grid_[delay_mode] + bin;
     std::copy_n(bins_.row(row), bins_.columns(), stages_.row(0));
@@ -159,8 +149,8 @@ void GridOperations::form_beams(int bin, const Model& model) {
     const float* from = stages_.row(0);
     int outer = bins_.columns();
     int inner = 1;
-    for (int mode = delay_mode - 1; mode >= 0; --mode) {
-      float* to = mode == 0 ? spectrum_.row(part) : stages_.row(mode % 2);
+    for (int mode = delay_mode - 1; mode > 0; --mode) {
+      float* to = mode == 1 ? partial_.row(part) : stages_.row(mode % 2);
       const int elements = shape[mode];
       const int beams = grid_[mode];
       outer /= elements;
@@ -177,7 +167,10 @@ void GridOperations::form_beams(int bin, const Model& model) {
       from = to;
     }
   }
-  cpu::column_dots(spectrum_.all(), spectrum_.all(), power_.row(0));
+  const int inner = power_.columns() / grid_[0];
+  cpu::product_power(beams_[0].all().transposed(), {partial_.row(0), shape[0], inner, inner},
+                     {partial_.row(1), shape[0], inner, inner},
+                     {power_.row(0), grid_[0], inner, inner});
 }
 
 }  // namespace

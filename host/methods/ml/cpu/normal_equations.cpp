@@ -4,81 +4,71 @@
 
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/path_coupling.hpp"
+#include "kernels/cpu/fit/chain_rule.hpp"
 
 namespace scatterloc {
 namespace {
 
-/// Carries rows over all paths' frequencies (see couple_path) into the model's parameters.
+/// Carries one path's coupling with all paths' frequencies (see couple_path) into the model's
+/// parameters.
 class ChainRule {
  public:
+  using SharedColumns = Eigen::Matrix<double, cpu::coupling_rows, pose_size>;
+
   ChainRule(std::span<const PathJacobian> jacobians, int padded_count)
-      : jacobians_(jacobians),
-        padded_(padded_count),
-        shared_count_(moving_shared_count(jacobians)),
+      : shared_count_(moving_shared_count(jacobians)),
         own_(mode_count, mode_count * padded_count),
-        shared_(pose_size, mode_count * padded_count),
-        chained_(std::max(mode_count, pose_size), padded_count) {
-    for (std::size_t q = 0; q < jacobians.size(); ++q) {
-      most_own_ = std::max(most_own_, jacobians[q].own_count);
+        shared_(shared_count_, mode_count * padded_count),
+        chained_(Table::unset(cpu::coupling_rows, mode_count * padded_count)),
+        used_slots_(padded_count / cpu::path_lanes) {
+    std::array<bool, mode_count> moves{};
+    for (int q = 0; q < std::ssize(jacobians); ++q) {
+      const auto& [count, own, shared] = jacobians[q];
+      used_slots_[q / cpu::path_lanes] = std::max(used_slots_[q / cpu::path_lanes], count);
+      for (int slot = 0; slot < count; ++slot) {
+        places_.push_back(slot * padded_count + q);
+      }
       for (int r = 0; r < mode_count; ++r) {
-        const auto column = static_cast<Eigen::Index>(r * padded_ + q);
-        own_.array().col(column) = jacobians[q].own.row(r);
-        shared_.array().col(column) = jacobians[q].shared.row(r);
+        own_.array().col(r * padded_count + q) = own.row(r);
+        shared_.array().col(r * padded_count + q) = shared.row(r).head(shared_count_);
+        moves[r] = moves[r] || !shared.row(r).isZero(0);
       }
+    }
+    first_shared_ = static_cast<int>(std::ranges::find(moves, true) - moves.begin()) * padded_count;
+  }
+
+  /// Prepares write_own for the two rows of this path's gain, and for its parameters' after them.
+  void chain_own(const Table& coupling, int path, int own_count) {
+    cpu::chain_own(coupling.all(), {own_.all(), used_slots_.data()}, path, own_count,
+                   chained_.all());
+  }
+
+  /// Writes one row's entries for the own parameters of all paths, from number `first` on.
+  void write_own(int row, int first, double* entries) const {
+    const double* chained = chained_.row(row);
+    const int* places = places_.data();
+#pragma GCC unroll 4
+    for (int i = first; i < std::ssize(places_); ++i) {
+      entries[i] = chained[places[i]];
     }
   }
 
-  int shared_count() const { return shared_count_; }
-
-  /// Writes the entries for the own parameters of path `first` and all later ones, in order.
-  void to_own(const double* row, int first, double* entries) {
-    const int start = first / cpu::path_lanes * cpu::path_lanes;
-    for (int slot = 0; slot < most_own_; ++slot) {
-      cpu::column_dots(by_mode(row, start), by_mode(own_.row(slot), start),
-                       chained_.row(slot) + start);
-    }
-    const cpu::Block<double> chained = chained_.all();
-    for (std::size_t q = first; q < jacobians_.size(); ++q) {
-      const int count = jacobians_[q].own_count;
-      if (count == 3) {  // the usual case, unrolled
-        entries[0] = chained.row(0)[q];
-        entries[1] = chained.row(1)[q];
-        entries[2] = chained.row(2)[q];
-      } else {
-        for (int slot = 0; slot < count; ++slot) {
-          entries[slot] = chained.row(slot)[q];
-        }
-      }
-      entries += count;
-    }
-  }
-
-  void to_shared(const double* row, double* entries) {
+  SharedColumns to_shared(const Table& coupling) const {
+    SharedColumns columns = SharedColumns::Zero();
     for (int slot = 0; slot < shared_count_; ++slot) {
-      cpu::column_dots(by_mode(row, 0), by_mode(shared_.row(slot), 0), chained_.row(slot));
-      entries[slot] = chained_.array().row(slot).sum();
+      cpu::chain_shared(coupling.all(), shared_.row(slot), first_shared_, shared_.columns(),
+                        columns.col(slot).data());
     }
+    return columns;
   }
 
  private:
-  cpu::Block<const double> by_mode(const double* row, int start) const {
-    return {row + start, mode_count, padded_ - start, padded_};
-  }
-
-  std::span<const PathJacobian> jacobians_;
-  int padded_;
   int shared_count_;
-  int most_own_ = 0;
+  int first_shared_ = 0;  // the columns of shared_ before it are zero
   Table own_, shared_, chained_;
+  std::vector<int> used_slots_;
+  std::vector<int> places_;  // of each own parameter, in a row of chained_
 };
-
-/// The first `columns` columns of `matrix`, transposed.
-template <int Columns>
-cpu::Block<const double> transposed(const Eigen::Matrix<double, mode_count, Columns>& matrix,
-                                    int columns) {
-  return {matrix.data(), columns, mode_count, mode_count};
-}
 
 template <typename Terms>
 void add_block(Table& matrix, int row, int column, int rows, int columns, const Terms& terms) {
@@ -93,7 +83,9 @@ NormalEquations::NormalEquations(std::span<const PathJacobian> jacobians, int el
     first.push_back(first.back() + jacobian.own_count);
   }
   const int size = first_element_error() + element_error_count;
-  matrix = Table(size, size);
+  matrix = Table::unset(size, size);  // add_couplings writes what is not cleared here
+  matrix.array().topLeftCorner(first[0], first[0]) = 0;
+  matrix.array().rightCols(size - shared()) = 0;
   descent.setZero(size);
 }
 
@@ -102,35 +94,27 @@ void NormalEquations::add_couplings(std::span<const PathJacobian> jacobians,
   const auto count = static_cast<int>(jacobians.size());
   const int padded = cpu::padded_paths(count);
   ChainRule chain(jacobians, padded);
-  Table coupling(cpu::coupling_rows, mode_count * padded);
-  Table own_rows(mode_count, mode_count * padded);
-  Table shared_rows(chain.shared_count(), mode_count * padded);
-  const auto frequency_rows = coupling.all().part(0, 0, mode_count, coupling.columns());
-
+  Table coupling = Table::unset(cpu::coupling_rows, mode_count * padded);
+  PoseMatrix shared_block = PoseMatrix::Zero();
+  const auto shared_part = [&](int row) { return PoseVector::Map(matrix.row(row) + shared()); };
   for (int p = 0; p < count; ++p) {
-    couple(p, coupling.all());
-    for (int part = 0; part < 2; ++part) {
-      double* row = matrix.row(part * count + p);
-      chain.to_own(coupling.row(mode_count + part), 0, row + first[0]);
-      chain.to_shared(coupling.row(mode_count + part), row + shared());
-    }
-
     const PathJacobian& jacobian = jacobians[p];
-    cpu::multiply(transposed(jacobian.own, jacobian.own_count), frequency_rows,
-                  own_rows.all().part(0, 0, jacobian.own_count, own_rows.columns()));
-    for (int slot = 0; slot < jacobian.own_count; ++slot) {
-      chain.to_own(own_rows.row(slot), p, matrix.row(first[p] + slot) + first[p]);
+    couple(p, coupling.all());
+    chain.chain_own(coupling, p, jacobian.own_count);
+    const ChainRule::SharedColumns columns = chain.to_shared(coupling);
+    const ByPose by_frequency = columns.topRows<mode_count>();
+    for (int part = 0; part < cpu::gain_rows; ++part) {
+      chain.write_own(part, 0, matrix.row(part * count + p) + first[0]);
+      shared_part(part * count + p) = columns.row(mode_count + part);
     }
-    cpu::multiply(transposed(jacobian.shared, chain.shared_count()), frequency_rows,
-                  shared_rows.all(), cpu::Update::add);
+    for (int slot = 0; slot < jacobian.own_count; ++slot) {
+      const int row = first[p] + slot;
+      chain.write_own(cpu::gain_rows + slot, first[p] - first[0], matrix.row(row) + first[0]);
+      shared_part(row) = by_frequency.transpose().lazyProduct(jacobian.own.col(slot));
+    }
+    shared_block += jacobian.shared.transpose().lazyProduct(by_frequency);
   }
-
-  Eigen::ArrayXd column(shared() - first[0]);
-  for (int slot = 0; slot < chain.shared_count(); ++slot) {
-    chain.to_own(shared_rows.row(slot), 0, column.data());
-    matrix.array().col(shared() + slot).segment(first[0], column.size()) = column;
-    chain.to_shared(shared_rows.row(slot), matrix.row(shared() + slot) + shared());
-  }
+  matrix.array().block<pose_size, pose_size>(shared(), shared()) = shared_block;
 }
 
 void NormalEquations::add_pulls(std::span<const PathJacobian> jacobians,

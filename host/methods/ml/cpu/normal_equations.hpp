@@ -34,7 +34,7 @@ struct NormalEquations {
   void add_ridge_from(int parameter);
 
   std::vector<int> first;  // of each path's own parameters, and then of the shared ones
-  Table matrix;            // the upper triangle
+  Table matrix;            // the upper triangle, once add_couplings has filled it
   Eigen::VectorXd descent;
 };
 

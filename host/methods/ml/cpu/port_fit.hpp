@@ -21,8 +21,8 @@ class PortFit final : public CpuFit {
   const PortPaths& paths() const { return paths_; }
 
   /// Other paths, as the elements that this fit has estimated would see them.
-  PortPaths probes(std::span<const Vector5> frequencies) const {
-    return {tensor_.responses, frequencies, element_gains_};
+  PortPaths probes(std::span<const Vector5> at) const {
+    return {tensor_.responses, at, element_gains_};
   }
 
   std::complex<double> physical_gain(int p, double tensor_scale) const override {

@@ -1,5 +1,6 @@
 #include "host/methods/ml/cpu/real_tensor.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
@@ -10,22 +11,39 @@
 namespace scatterloc {
 namespace {
 
+template <int Count>
+void fold_pairs(float* re, float* im, std::ptrdiff_t gap) {
+  using Run = Eigen::Array<float, Count, 1>;
+  const Run low_re = Run::Map(re);
+  const Run low_im = Run::Map(im);
+  const Run high_re = Run::Map(re + gap);
+  const Run high_im = Run::Map(im + gap);
+  Run::Map(re) = low_re + high_re;
+  Run::Map(im) = low_im + high_im;
+  Run::Map(re + gap) = low_im - high_im;
+  Run::Map(im + gap) = high_re - low_re;
+}
+
 /// Elements m and M-1-m of each run become their sum, and their difference over j. The scaling
 /// is left to the caller, so the middle element of an odd run grows by sqrt(2) like the others.
 void fold_mode(int extent, std::ptrdiff_t stride, std::span<float> re, std::span<float> im) {
+  constexpr int lanes = 4;
   for (std::size_t first = 0; first < re.size(); first += extent * stride) {
-    for (int m = 0; 2 * m < extent; ++m) {
+    for (int m = 0; 2 * m + 1 < extent; ++m) {
       float* low_re = &re[first + m * stride];
       float* low_im = &im[first + m * stride];
       const std::ptrdiff_t gap = (extent - 1 - 2 * m) * stride;
-      for (std::ptrdiff_t i = 0; i < stride; ++i) {
-        const Complex low(low_re[i], low_im[i]);
-        const Complex high(low_re[i + gap], low_im[i + gap]);
-        const Complex sum = gap == 0 ? std::numbers::sqrt2_v<float> * low : low + high;
-        low_re[i + gap] = low.imag() - high.imag();
-        low_im[i + gap] = high.real() - low.real();
-        low_re[i] = sum.real();
-        low_im[i] = sum.imag();
+      std::ptrdiff_t i = 0;
+      for (; i + lanes <= stride; i += lanes) {
+        fold_pairs<lanes>(low_re + i, low_im + i, gap);
+      }
+      for (; i < stride; ++i) {
+        fold_pairs<1>(low_re + i, low_im + i, gap);
+      }
+    }
+    if (extent % 2 == 1) {
+      for (float* middle : {&re[first + extent / 2 * stride], &im[first + extent / 2 * stride]}) {
+        Eigen::ArrayXf::Map(middle, stride) *= std::numbers::sqrt2_v<float>;
       }
     }
   }
@@ -59,9 +77,9 @@ std::array<Table, Count> contract(const RealTensor& tensor, bool transpose,
   const int paths = opener.columns();
   std::array<Table, Count> sums;
   for (Table& table : sums) {
-    table = Table(2 * delays, paths);
+    table = Table::unset(2 * delays, paths);
   }
-  cpu::RealMatrix<T> opened(closers[0].rows(), paths);
+  auto opened = cpu::RealMatrix<T>::unset(closers[0].rows(), paths);
   cpu::RealMatrix<T> dots(1, paths);
   constexpr bool widen = std::is_same_v<T, double>;
   Table widened(widen ? tensor.slab(0, 0).rows : 0, tensor.slab(0, 0).columns);
@@ -129,10 +147,13 @@ RealTensor::RealTensor(const ChannelTensor& tensor)
   const std::span<float> re(values_.data(), size);
   const std::span<float> im(values_.data() + size, size);
   const auto scale = static_cast<float>(std::pow(0.5, 0.5 * mode_count));
-  for (std::ptrdiff_t pair = 0; pair < pairs; ++pair) {
+  constexpr std::ptrdiff_t run = 16;  // a cache line of each row, since the rows share cache sets
+  for (std::ptrdiff_t first = 0; first < pairs; first += run) {
     for (int k = 0; k < delays; ++k) {
-      re[k * pairs + pair] = scale * tensor.values[pair * delays + k].real();
-      im[k * pairs + pair] = scale * tensor.values[pair * delays + k].imag();
+      for (std::ptrdiff_t pair = first; pair < std::min(first + run, pairs); ++pair) {
+        re[k * pairs + pair] = scale * tensor.values[pair * delays + k].real();
+        im[k * pairs + pair] = scale * tensor.values[pair * delays + k].imag();
+      }
     }
   }
   fold_mode(delays, pairs, re, im);
@@ -190,7 +211,7 @@ cpu::RealMatrix<float> steering_grid(int extent, int count) {
 
 Table inner_products(const Table& left, int count, const Table& right) {
   SCATTERLOC_EXPECT(left.rows() == right.rows() && count <= left.columns());
-  Table products(count, right.columns());
+  Table products = Table::unset(count, right.columns());
   cpu::multiply(left.all().part(0, 0, left.rows(), count).transposed(), right.all(),
                 products.all());
   return products;
@@ -209,6 +230,7 @@ void add_receiver_slopes(const RealTensor& tensor, const Steering& steering, Pre
   for (int i = 0; i < 2; ++i) {
     projections.slope.col(2 + i) = close_delay(sums[i], steering.value[delay_mode], steering.count);
   }
+  projections.has_receiver_slopes = true;
 }
 
 }  // namespace scatterloc

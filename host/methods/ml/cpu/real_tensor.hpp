@@ -54,7 +54,7 @@ cpu::RealMatrix<float> steering_grid(int extent, int count);
 template <typename T>
 cpu::RealMatrix<T> khatri_rao(const Table& slow, const Table& fast) {
   SCATTERLOC_EXPECT(slow.columns() == fast.columns());
-  cpu::RealMatrix<T> product(slow.rows() * fast.rows(), slow.columns());
+  auto product = cpu::RealMatrix<T>::unset(slow.rows() * fast.rows(), slow.columns());
   using Row = Eigen::Map<const Eigen::ArrayX<T>>;
   const typename cpu::RealMatrix<T>::Dense left = slow.array().template cast<T>();
   const typename cpu::RealMatrix<T>::Dense right = fast.array().template cast<T>();
@@ -75,6 +75,7 @@ Table inner_products(const Table& left, int count, const Table& right);
 struct Projections {
   Eigen::VectorXcd value;
   Eigen::Matrix<std::complex<double>, Eigen::Dynamic, mode_count> slope;
+  bool has_receiver_slopes = false;
 };
 
 /// One pass over the tensor gives the values and all slopes but the receiver's two.

@@ -12,7 +12,6 @@ static_assert(fit::shared_count == pose_size);
 DeviceFit::DeviceFit(const OpenedTensor& opened, const PathSet& paths)
     : PathFit(paths),
       opened_(opened),
-      frequencies_(paths.frequencies),
       errors_(opened.link.element_errors.or_zeros(paths.element_errors)),
       noise_(paths.noise),
       projections_(gains.size()),

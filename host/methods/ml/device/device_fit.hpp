@@ -30,7 +30,7 @@ class DeviceFit final : public PathFit {
  public:
   DeviceFit(const OpenedTensor& opened, const PathSet& paths);
 
-  fit::Paths paths() const { return {numbers_of(frequencies_), span_of(errors_)}; }
+  fit::Paths paths() const { return {numbers_of(frequencies), span_of(errors_)}; }
 
   std::complex<double> physical_gain(int p, double tensor_scale) const override {
     return gains[p] * (tensor_scale / (opened_.weight_scale * norms_.row(p).prod()));
@@ -54,7 +54,6 @@ class DeviceFit final : public PathFit {
                                std::span<double> inverse_blocks) const;
 
   const OpenedTensor& opened_;
-  std::vector<Vector5> frequencies_;
   Eigen::VectorXd errors_;
   double noise_;
 

@@ -111,7 +111,32 @@ void check_against_finite_differences(const TensorShape& shape, int count, Preci
 
 TEST_P(PathFitting, NormalEquationsMatchFiniteDifferences) {
   check_against_finite_differences({{3, 2, 2, 3, 5}}, 10, Precision::full);
+  check_against_finite_differences({{2, 3, 2, 2, 4}}, 19, Precision::full);
   check_against_finite_differences({{4, 1, 5, 2, 2}}, 3, Precision::single);
+}
+
+TEST_P(PathFitting, AnEarlierFitChangesNoResult) {
+  const RandomProblem problem({{3, 2, 2, 3, 5}}, 13);
+  const RealTensor tensor(tensor_of(problem.shape, problem.data));
+  const auto set_of = [&](const std::vector<int>& chosen, const PathFit* earlier) {
+    PathSet set{.ridges = Eigen::VectorXd::Constant(std::ssize(chosen), 0.01), .earlier = earlier};
+    for (const int p : chosen) {
+      set.frequencies.push_back(problem.frequencies[p]);
+    }
+    return set;
+  };
+  for (const bool has_pulls : {false, true}) {
+    GridFit earlier(tensor, set_of({0, 1, 2, 3, 4, 5, 6, 7, 8}, nullptr));
+    if (has_pulls) {
+      earlier.pulls();
+    }
+    for (const std::vector<int>& chosen : {std::vector{8, 12, 0, 2, 9, 3}, {1, 4}, {10}}) {
+      GridFit reused(tensor, set_of(chosen, &earlier));
+      GridFit fresh(tensor, set_of(chosen, nullptr));
+      EXPECT_EQ(reused.gains, fresh.gains);
+      EXPECT_EQ(reused.pulls(), fresh.pulls());
+    }
+  }
 }
 
 TEST_P(PathFitting, SearchFindsPlantedPathsBetweenGridPointsAndNoSideLobes) {
