@@ -2,10 +2,9 @@
 
 #include <cmath>
 
-#include "host/methods/ml/cpu/port_paths.hpp"
 #include "host/methods/ml/scene_fit.hpp"
 #include "host/position/tolerances.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "host/trial/pose_information.hpp"
 
 namespace scatterloc {
 namespace {
@@ -33,27 +32,21 @@ double position_error_bound_m(const Scene& scene, const TrialTruth& truth) {
                      .role = direct ? PathRole::direct : PathRole::single_bounce,
                      .point = point});
   }
-  const PortPaths paths(responses_of(scene.link), frequencies);
-  Eigen::VectorXcd gains(paths.count());
-  for (int p = 0; p < paths.count(); ++p) {
-    gains[p] = paths.norm(p) * std::complex(truth.paths[p].gain_re, truth.paths[p].gain_im);
+  Eigen::VectorXcd gains(truth.paths.size());
+  for (int p = 0; p < gains.size(); ++p) {
+    gains[p] = {truth.paths[p].gain_re, truth.paths[p].gain_im};
   }
-
-  // The Fisher information is 2 / variance times the Gauss-Newton matrix. Close paths make it
-  // nearly singular, in directions that hardly touch the position.
   const std::vector<PathJacobian> jacobians = follow_geometry(geometry, model);
-  NormalEquations equations(jacobians, 0);
-  paths.add_to(equations, jacobians, gains, paths.form_grams());
-  const Vector3 if_all_else_known =
-      equations.matrix.array().matrix().diagonal().segment<3>(equations.shared());
-  equations.add_ridge_from(0);
-  if (!(if_all_else_known.minCoeff() > 0) || !cpu::factor_cholesky(equations.matrix.all())) {
+  const std::optional<PoseInformation> information =
+      scene.link.is_ideal() ? grid_information(scene.link.shape(), frequencies, gains, jacobians)
+                            : port_information(scene.link, frequencies, gains, jacobians);
+  if (!information || !(information->if_all_else_known.minCoeff() > 0)) {
     return infinity;
   }
-  const Table root = cpu::invert_factor(
-      equations.matrix.all().part(equations.shared(), equations.shared(), pose_size, pose_size));
-  const Vector3 variances = root.array().leftCols<3>().square().colwise().sum();
-  return variances.cwiseProduct(if_all_else_known).maxCoeff() < largest_variance_inflation
+  const Vector3 variances =
+      information->inverse_root.array().leftCols<3>().square().colwise().sum();
+  return variances.cwiseProduct(information->if_all_else_known).maxCoeff() <
+                 largest_variance_inflation
              ? std::sqrt(truth.noise_variance / 2 * variances.sum())
              : infinity;
 }

@@ -34,7 +34,7 @@ bool factor_in_place(Block<T> a) {
   const int n = a.rows;
   for (int panel = 0; panel < n; panel += panel_rows) {
     const int end = std::min(panel + panel_rows, n);
-    const Block<T> right = a.part(0, panel, n, n - panel);
+    const Block<T> right = a.part(0, panel, n, a.columns - panel);
     eliminate(a, right, 0, panel, end - panel);
     for (int row = panel; row < end; ++row) {
       // The row's own entries left of the diagonal ride along, which keeps the vectors aligned.
@@ -44,7 +44,7 @@ bool factor_in_place(Block<T> a) {
       if (!(pivot > 0)) {
         return false;
       }
-      row_segment(a, row, row, n - row) *= 1 / std::sqrt(pivot);
+      row_segment(a, row, row, a.columns - row) *= 1 / std::sqrt(pivot);
     }
   }
   return true;
@@ -67,7 +67,7 @@ Eigen::VectorX<T> substitute(Block<const T> factor, Eigen::VectorX<T> b) {
 }  // namespace
 
 bool factor_cholesky(Block<double> a) {
-  SCATTERLOC_EXPECT(a.rows == a.columns);
+  SCATTERLOC_EXPECT(a.rows <= a.columns);
   return factor_in_place(a);
 }
 

@@ -8,7 +8,7 @@
 namespace scatterloc::cpu {
 
 /// Replaces the upper triangle of a symmetric A by U, where A = U^T U. The lower triangle is
-/// scratch. Returns false if A is not positive definite.
+/// scratch. Returns false if A is not positive definite. Any columns B right of A become U^-T B.
 bool factor_cholesky(Block<double> a);
 
 /// A^-1 b, from A's factor.

@@ -5,7 +5,9 @@
 #include <Eigen/LU>
 
 #include "host/methods/ml/ml_method.hpp"
+#include "host/methods/ml/scene_fit.hpp"
 #include "host/position/fix.hpp"
+#include "host/trial/pose_information.hpp"
 #include "tests/support/planted_links.hpp"
 
 namespace scatterloc::position_error_bound_test {
@@ -85,6 +87,35 @@ TEST(PositionErrorBound, MatchesFiniteDifferences) {
       EXPECT_NEAR(position_error_bound_m(scene, truth) / by_finite_differences(scene, truth), 1,
                   1e-5);
     }
+  }
+}
+
+TEST(PoseInformation, IsTheSameInRealAndComplexFormForManyClosePaths) {
+  Scene scene = small_scene(false);
+  scene.link.unknowns = {true, true};
+  const PathGeometry geometry(scene.link, {scene.link.unknowns},
+                              {scene.rx_position, 3, {0.1, 0, 0}});
+  constexpr int count = 61;
+  std::vector<ModelPath> model{
+      {.frequencies = geometry.direct().frequencies, .role = PathRole::direct}};
+  std::vector<Vector5> frequencies{model[0].frequencies};
+  for (int p = 1; p < count; ++p) {
+    const Vector3 point(10 + 8 * std::sin(p), 10, 5 + 4 * std::cos(2.3 * p));
+    frequencies.push_back(geometry.through(point).frequencies);
+    model.push_back(
+        {.frequencies = frequencies.back(), .role = PathRole::single_bounce, .point = point});
+  }
+  const Eigen::VectorXcd gains = Eigen::VectorXcd::NullaryExpr(
+      count, [](Eigen::Index p) { return std::polar(1.0 + p % 3, 1.7 * p); });
+  const std::vector<PathJacobian> jacobians = follow_geometry(geometry, model);
+  const PoseInformation grid =
+      grid_information(scene.link.shape(), frequencies, gains, jacobians).value();
+  const PoseInformation port = port_information(scene.link, frequencies, gains, jacobians).value();
+  EXPECT_TRUE(grid.if_all_else_known.isApprox(port.if_all_else_known, 1e-9));
+  for (int axis = 0; axis < 3; ++axis) {
+    EXPECT_NEAR(grid.inverse_root.array().col(axis).square().sum() /
+                    port.inverse_root.array().col(axis).square().sum(),
+                1, 1e-4);
   }
 }
 
