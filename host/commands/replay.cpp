@@ -2,10 +2,12 @@
 
 #include <utility>
 
+#include "host/base/version.hpp"
 #include "host/commands/inspect.hpp"
 #include "host/commands/result_folder.hpp"
 #include "host/commands/workload.hpp"
 #include "host/results/stored_run.hpp"
+#include "host/results/trial_store.hpp"
 #include "host/tables/replay_output.hpp"
 #include "host/tables/simulation_output.hpp"
 
@@ -29,6 +31,19 @@ void write_replay_files(const ResultFolder& folder, const Config& config, const 
   folder.mark_complete();
 }
 
+void warn_of_other_methods(const std::filesystem::path& folder, const Monitor& monitor) {
+  const TrialStore store(existing_store(folder), TrialStore::Access::read);
+  for (const RunRecord& run : store.runs()) {
+    if (!has_same_methods(run.build)) {
+      monitor.warn(fmt::format(
+          "{} holds trials from {}, whose methods took other steps; the channel is the same, but "
+          "the estimates may differ from the stored ones",
+          folder.string(), run.build));
+      return;
+    }
+  }
+}
+
 }  // namespace
 
 std::string replay(const ReplayRequest& request, const Session& session) {
@@ -36,6 +51,7 @@ std::string replay(const ReplayRequest& request, const Session& session) {
   if (std::error_code unreadable; std::filesystem::is_directory(source.file, unreadable)) {
     source.text = stored_config_text(std::exchange(source.file, {}));
     source.stored_weights = [&] { return stored_weights(request.config.file); };
+    warn_of_other_methods(request.config.file, session.monitor);
   }
   Config config;
   ConfigNotes notes;

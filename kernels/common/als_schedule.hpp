@@ -17,11 +17,11 @@
 //      components so far under AlsSchedule(the core's energy, growth_tolerance, growth_sweeps),
 //      and form the residual anew: a faint path shows only once the strong ones fit.
 //   3. Run sweeps on the core under an AlsSchedule.
-//   4. Expand the factors, and run sweeps on the whole tensor under a new AlsSchedule, whose
-//      tolerance is whole_tensor_slack times as large.
+//   4. Expand the factors, and run sweeps on the whole tensor under AlsSchedule::for_whole_tensor.
 // A sweep updates modes 0 to 4 in turn. With M the tensor contracted with the other factors'
 // conjugates and H the entrywise product of their matrices F^T conj(F), the update is
-// A += (M - A H) inverse(H + als_ridge * diag(H)). The ridge damps the step and biases nothing.
+// A += relaxation * (M - A H) inverse(H + als_ridge * diag(H)). Neither the schedule's relaxation
+// nor the ridge moves a minimum.
 namespace scatterloc {
 
 /// Rounding in the inverse grows with the rank, and must never make the matrix indefinite.
@@ -38,10 +38,29 @@ inline constexpr int growth_sweeps = 20;
 inline constexpr double negligible_component = 1e-11;
 
 inline constexpr double faint_share = 0.005;
+
+/// Vectors past MDL's cost little where the core is small, and let close paths part. Where it is
+/// saturated, a third faint vector would only add half again to every sweep.
 inline constexpr int least_core_extent = 3;
+inline constexpr int least_saturated_extent = 2;
 
 /// What the core leaves out is nearly all gained in the first sweep over the whole tensor.
 inline constexpr double whole_tensor_slack = 100;
+
+/// That first sweep only turns the columns out of the core's bases, and the second gains far less.
+/// So the first has this slack, on the smaller of the misfit and the energy explained.
+inline constexpr double first_whole_sweep_slack = 2000;
+
+/// Over-relaxation and momentum each speed up the slow directions of the misfit, and more so
+/// together. The fastest ones would then swing unless (relaxation - 1) (1 + 2 momentum) < 1.
+inline constexpr float most_momentum = 0.75F;
+inline constexpr float relaxation_per_momentum = 0.45F;
+static_assert(relaxation_per_momentum * most_momentum * (1 + 2 * most_momentum) < 1);
+
+/// The share of an exact update's gain that a step of `relaxation` times its length has.
+constexpr float relaxed_gain(float relaxation) {
+  return relaxation * (2 - relaxation);
+}
 
 /// Misfits computed in float are uncertain by about this share of the tensor's energy.
 inline constexpr double misfit_resolution = 1e-6;
@@ -77,6 +96,7 @@ constexpr TensorShape choose_core(const TensorShape& shape,
     saturated = saturated &&
                 (mode_ranks[mode] < largest_rank || mode_ranks[mode] + 1 >= vector_count(mode));
   }
+  const int least_extent = saturated ? int{least_saturated_extent} : int{least_core_extent};
   TensorShape core;
   for (int mode = 0; mode < mode_count; ++mode) {
     const double* spectrum = spectra[mode];
@@ -89,36 +109,46 @@ constexpr TensorShape choose_core(const TensorShape& shape,
     for (; kept > 0 && spectrum[kept - 1] - noise < droppable; --kept) {
       droppable -= spectrum[kept - 1] - noise;
     }
-    const int wanted = std::max(kept, int{least_core_extent}) + widening;
+    const int wanted = std::max(kept, least_extent) + widening;
     core.extent[mode] = std::min({wanted, vector_count(mode), int{max_cp_rank}});
   }
   return core;
 }
 
-/// Decides after each sweep whether to stop, and how far to extrapolate before the next:
-/// Nesterov's momentum, started again whenever the misfit rises.
+/// Decides after each sweep whether to stop, and how far to extrapolate before and during the next:
+/// Nesterov's momentum and over-relaxation, both started again whenever the misfit rises.
 class AlsSchedule {
  public:
   /// In steps 3 and 4, `energy` is the whole tensor's.
   constexpr AlsSchedule(double energy, double tolerance, int max_sweeps)
       : energy_(energy), tolerance_(tolerance), max_sweeps_(max_sweeps) {}
 
+  static constexpr AlsSchedule for_whole_tensor(double energy, const CpOptions& options) {
+    AlsSchedule schedule(energy, whole_tensor_slack * options.tolerance, options.max_sweeps);
+    schedule.first_tolerance_ = first_whole_sweep_slack * options.tolerance;
+    return schedule;
+  }
+
   /// `misfit` is `energy` less what the factors explain after the sweep. `gain` is what the sweep's
   /// five updates removed, which stays accurate where a difference of misfits does not.
   /// Returns whether to go on.
   constexpr bool next(double misfit, double gain) {
     const double resolution = misfit_resolution * energy_;
-    const double fall = sweeps_ == 0 ? 0 : misfit_ - misfit;
-    const double change = (fall < 0 ? -fall : fall) - resolution;
-    run_ = sweeps_ == 0 || fall < -resolution ? 0 : run_ + 1;
+    const bool first = sweeps_ == 0;
+    const double least_gain =
+        std::max(tolerance_ * std::max(misfit, resolution),
+                 first ? first_tolerance_ * std::min(misfit, energy_ - misfit) : 0);
+    run_ = first || misfit > misfit_ + resolution ? 0 : run_ + 1;
     misfit_ = misfit;
     ++sweeps_;
-    return sweeps_ < max_sweeps_ &&
-           std::max(gain, change) > tolerance_ * std::max(misfit, resolution);
+    return sweeps_ < max_sweeps_ && gain > least_gain;
   }
 
   /// The next sweep starts from A + momentum() * (A - the A that the sweep before ended with).
-  constexpr float momentum() const { return run_ / (run_ + 3.0F); }
+  constexpr float momentum() const { return std::min(run_ / (run_ + 3.0F), float{most_momentum}); }
+
+  /// Of the next sweep's updates.
+  constexpr float relaxation() const { return 1 + relaxation_per_momentum * momentum(); }
 
   constexpr double energy() const { return energy_; }
   constexpr int sweeps() const { return sweeps_; }
@@ -126,6 +156,7 @@ class AlsSchedule {
 
  private:
   double energy_, tolerance_;
+  double first_tolerance_ = 0;
   int max_sweeps_;
   double misfit_ = 0;
   int sweeps_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <span>
+#include <utility>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/columnwise.hpp"
@@ -18,6 +19,31 @@ Complex* room_for(AlignedVector<Complex>& buffer, std::size_t rows, std::size_t 
     buffer.resize(rows * width);
   }
   return buffer.data();
+}
+
+void kronecker(std::span<const Complex> slow, std::span<const Complex> fast,
+               AlignedVector<Complex>& product) {
+  product.resize(slow.size() * fast.size());
+  Complex* entry = product.data();
+  for (const Complex left : slow) {
+    for (const Complex right : fast) {
+      *entry++ = left * right;
+    }
+  }
+}
+
+/// Returns the norm that it had.
+double normalize(std::span<Complex> vector) {
+  double sum = 0;
+  for (const Complex entry : vector) {
+    sum += square<double>(entry.real()) + square<double>(entry.imag());
+  }
+  const double norm = std::sqrt(sum);
+  const double scale = norm > 0 ? 1 / norm : 0;
+  for (Complex& entry : vector) {
+    entry = Complex(scale * std::complex<double>(entry));
+  }
+  return norm;
 }
 
 }  // namespace
@@ -54,40 +80,29 @@ double Factors::column_norm(int mode, int column) const {
 }
 
 void AlsSweeper::update_gram(const Factors& factors, int mode) {
-  const int width = factors.width;
-  multiply({factors.rank, width, factors.shape[mode]}, {factors[mode], 1, width},
-           {factors[mode], width}, {room_for(grams_[mode], factors.rank, width), width},
-           {.conjugate_b = true});
+  factor_gram(factors[mode], factors.shape[mode], factors.rank, factors.width,
+              room_for(grams_[mode], factors.rank, factors.width));
 }
 
-void AlsSweeper::update_factor(Factors& factors, int mode, SweepResult& result) {
+void AlsSweeper::update_factor(Factors& factors, int mode, float relaxation, SweepResult& result) {
   const int rank = factors.rank;
   const int width = factors.width;
   const int rows = factors.shape[mode];
-  const std::size_t count = factors.matrices[mode].size();
-  Complex* normal = room_for(normal_matrix_, rank, width);
-  const Complex* product = grams_[(mode + 1) % mode_count].data();
-  for (int other = mode + 2; other < mode + mode_count; ++other) {
-    khatri_rao(product, 1, grams_[other % mode_count].data(), 1, rank * width, normal);
-    product = normal;
+  const FactorUpdate update{rows,
+                            rank,
+                            width,
+                            factors[mode],
+                            contracted_.data(),
+                            room_for(normal_matrix_, rank, width),
+                            room_for(residual_, rows, width)};
+  const auto other = [&](int n) { return grams_[n < mode ? n : n + 1].data(); };
+  const double explained = form_residual(update, {other(0), other(1), other(2), other(3)});
+  invert_positive(update.normal, rank, width, als_ridge(rank));
+  const double gain = relaxed_gain(relaxation) * step_factor(update, relaxation);
+  result = {explained + gain, result.gain + gain};
+  if (mode != delay_mode) {  // the next sweep starts by forming its own
+    update_gram(factors, mode);
   }
-
-  const std::span factor(factors.matrices[mode]);
-  const std::span residual(room_for(residual_, rows, width), count);
-  const std::span step(room_for(step_, rows, width), count);
-  multiply({rows, width, rank}, {factor.data(), width}, {normal, width}, {residual.data(), width});
-  add_scaled({contracted_.data(), count}, -1, residual, residual);
-  invert_positive(normal, rank, width, als_ridge(rank));
-  multiply({rows, width, rank}, {residual.data(), width}, {normal, width}, {step.data(), width});
-
-  const double gain = real_inner_product(step.data(), residual.data(), count);
-  result.gain += gain;
-  if (mode == delay_mode) {
-    result.explained = gain + real_inner_product(factor.data(), contracted_.data(), count) +
-                       real_inner_product(factor.data(), residual.data(), count);
-  }
-  add_scaled(factor, 1, step, factor);
-  update_gram(factors, mode);
 }
 
 Complex* AlsSweeper::rx_product(const Factors& factors) {
@@ -117,7 +132,8 @@ void AlsSweeper::reconstruct(const Factors& factors, Complex* tensor) {
            {tensor, columns});
 }
 
-SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
+SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors, float relaxation,
+                              const Complex* first_pass) {
   SCATTERLOC_EXPECT(factors.rank > 0 && factors.rank <= factors.width);
   const TensorShape& shape = factors.shape;
   const int width = factors.width;
@@ -125,8 +141,8 @@ SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
   const int columns = shape.columns();
   const int rx_elements = shape[2] * shape[3];
   Complex* tx_side = room_for(tx_side_, rows, width);
-  Complex* rx_side = rx_product(factors);
-  Complex* rx_angles = rx_angles_.data();
+  Complex* rx_side = room_for(rx_side_, columns, width);
+  Complex* rx_angles = room_for(rx_angles_, rx_elements, width);
   Complex* contracted = room_for(contracted_, std::ranges::max(shape.extent), width);
   for (int mode = 1; mode < mode_count; ++mode) {
     update_gram(factors, mode);
@@ -138,14 +154,16 @@ SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
     const RowRun outer{shape[first], shape[first + 1]};
     const RowRun inner{shape[first + 1], 1};
     contract_rows(pair, outer, inner, factors[first + 1], width, contracted);
-    update_factor(factors, first, result);
+    update_factor(factors, first, relaxation, result);
     contract_rows(pair, inner, outer, factors[first], width, contracted);
-    update_factor(factors, first + 1, result);
+    update_factor(factors, first + 1, relaxation, result);
   };
 
-  multiply({rows, width, columns}, {tensor, columns}, {rx_side, width}, {tx_side, width},
-           {.conjugate_b = true});
-  update_pair(tx_side, 0);
+  if (first_pass == nullptr) {
+    multiply({rows, width, columns}, {tensor, columns}, {rx_product(factors), width},
+             {tx_side, width}, {.conjugate_b = true});
+  }
+  update_pair(first_pass != nullptr ? first_pass : tx_side, 0);
 
   khatri_rao(factors[0], shape[0], factors[1], shape[1], width, tx_side);
   multiply({columns, width, rows}, {tensor, 1, columns}, {tx_side, width}, {rx_side, width},
@@ -157,7 +175,7 @@ SweepResult AlsSweeper::sweep(const Complex* tensor, Factors& factors) {
 
   khatri_rao(factors[2], shape[2], factors[3], shape[3], width, rx_angles);
   contract_rows(rx_side, by_subcarrier, by_element, rx_angles, width, contracted);
-  update_factor(factors, delay_mode, result);
+  update_factor(factors, delay_mode, relaxation, result);
   return result;
 }
 
@@ -171,15 +189,37 @@ void AlsSweeper::extrapolate(Factors& factors, float momentum) {
   }
 }
 
-AlsSchedule AlsSweeper::converge(const Complex* tensor, AlsSchedule schedule, Factors& factors) {
+AlsSchedule AlsSweeper::converge(const Complex* tensor, AlsSchedule schedule, Factors& factors,
+                                 const Complex* first_pass) {
   previous_ = factors.matrices;
   for (;;) {
-    const SweepResult result = sweep(tensor, factors);
+    const SweepResult result =
+        sweep(tensor, factors, schedule.relaxation(), std::exchange(first_pass, nullptr));
     if (!schedule.next(std::max(0.0, schedule.energy() - result.explained), result.gain)) {
       return schedule;
     }
     extrapolate(factors, schedule.momentum());
   }
+}
+
+double RankOneSweeper::sweep(const Complex* tensor) {
+  const auto update_pair = [&](AlignedVector<Complex>& pair, int first) {
+    sum_along_rows(pair.data(), vectors[first + 1], vectors[first]);
+    normalize(vectors[first]);
+    sum_down_columns(pair.data(), vectors[first], vectors[first + 1]);
+    normalize(vectors[first + 1]);
+    kronecker(vectors[first], vectors[first + 1], pair);
+  };
+  kronecker(vectors[2], vectors[3], rx_angles_);
+  kronecker(rx_angles_, vectors[delay_mode], rx_side_);
+  tx_side_.resize(vectors[0].size() * vectors[1].size());
+  sum_along_rows(tensor, rx_side_, tx_side_);
+  update_pair(tx_side_, 0);
+  sum_down_columns(tensor, tx_side_, rx_side_);
+  sum_along_rows(rx_side_.data(), vectors[delay_mode], rx_angles_);
+  update_pair(rx_angles_, 2);
+  sum_down_columns(rx_side_.data(), rx_angles_, vectors[delay_mode]);
+  return normalize(vectors[delay_mode]);
 }
 
 }  // namespace scatterloc::cpu

@@ -33,11 +33,15 @@ struct SweepResult {
 /// ALS on a dimension tree: two passes over the tensor a sweep. Keeps its buffers between calls.
 class AlsSweeper {
  public:
-  /// Updates each factor once. `tensor` has the shape of `factors`.
-  SweepResult sweep(const Complex* tensor, Factors& factors);
+  /// Updates each factor once. `tensor` has the shape of `factors`. `first_pass`, if given, is the
+  /// tensor contracted with the conjugates of the last three factors, as rows by width.
+  SweepResult sweep(const Complex* tensor, Factors& factors, float relaxation = 1,
+                    const Complex* first_pass = nullptr);
 
-  /// Sweeps with extrapolation until the schedule stops, and returns it.
-  AlsSchedule converge(const Complex* tensor, AlsSchedule schedule, Factors& factors);
+  /// Sweeps with extrapolation until the schedule stops, and returns it. `first_pass` is the first
+  /// sweep's.
+  AlsSchedule converge(const Complex* tensor, AlsSchedule schedule, Factors& factors,
+                       const Complex* first_pass = nullptr);
 
   /// Writes the tensor that the factors stand for.
   void reconstruct(const Factors& factors, Complex* tensor);
@@ -45,13 +49,25 @@ class AlsSweeper {
  private:
   Complex* rx_product(const Factors& factors);
   void update_gram(const Factors& factors, int mode);
-  void update_factor(Factors& factors, int mode, SweepResult& result);
+  void update_factor(Factors& factors, int mode, float relaxation, SweepResult& result);
   void extrapolate(Factors& factors, float momentum);
 
   std::array<AlignedVector<Complex>, mode_count> grams_;  // F^T conj(F), rank by width
   std::array<AlignedVector<Complex>, mode_count> previous_;
   AlignedVector<Complex> tx_side_, rx_angles_, rx_side_;  // Khatri-Rao products, then contractions
-  AlignedVector<Complex> contracted_, residual_, step_, normal_matrix_;
+  AlignedVector<Complex> contracted_, residual_, normal_matrix_;
+};
+
+/// The same sweeps for a single component, with vectors along the tensor instead of the rank.
+class RankOneSweeper {
+ public:
+  /// Updates `vectors` and leaves them at unit norm, or zero. Returns the component's weight.
+  double sweep(const Complex* tensor);
+
+  std::array<AlignedVector<Complex>, mode_count> vectors;  // their lengths are the tensor's shape
+
+ private:
+  AlignedVector<Complex> tx_side_, rx_angles_, rx_side_;
 };
 
 }  // namespace scatterloc::cpu

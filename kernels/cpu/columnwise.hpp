@@ -1,6 +1,6 @@
 #pragma once
 
-#include <cstddef>
+#include <array>
 
 #include "kernels/common/tensor.hpp"
 
@@ -29,7 +29,24 @@ void contract_rows(const Complex* rows, RowRun kept, RowRun summed, const Comple
 /// the share `ridge`. A row that depends on the others comes out as zero.
 void invert_positive(Complex* matrix, int order, int width, float ridge);
 
-/// Re(sum of conj(x[i]) * y[i]) over `count` entries, a multiple of complex_lanes().
-float real_inner_product(const Complex* x, const Complex* y, std::size_t count);
+/// An ALS update of one factor, in the terms of als_schedule.hpp. Its matrices are so small that
+/// `multiply` would spend longer on choosing tiles than on them.
+struct FactorUpdate {
+  int rows, rank, width;
+  Complex* factor;            // A
+  const Complex* contracted;  // M
+  Complex* normal;            // H, which the caller then inverts in place
+  Complex* residual;          // M - A H
+};
+
+/// Writes H from the other four factors' `grams`, and the residual. Returns the energy that A
+/// explains.
+double form_residual(const FactorUpdate& update, const std::array<const Complex*, 4>& grams);
+
+/// Adds `relaxation` times residual * inverse(H) to A. Returns what a whole step would gain.
+double step_factor(const FactorUpdate& update, float relaxation);
+
+/// gram = factor^T conj(factor), of `rank` rows.
+void factor_gram(const Complex* factor, int rows, int rank, int width, Complex* gram);
 
 }  // namespace scatterloc::cpu

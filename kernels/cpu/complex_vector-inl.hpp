@@ -48,6 +48,20 @@ HWY_INLINE Vector imag_parts(Vector v) {
 HWY_INLINE float sum_of_lanes(Vector v) {
   return hn::GetLane(hn::SumOfLanes(Floats(), v));
 }
+/// The sums of the lanes of each, as one complex number.
+HWY_INLINE Complex sums_of_lanes(Vector re, Vector im) {
+  const Vector pairs = hn::OddEven(im, re) + swap_parts(hn::OddEven(re, im));
+  const hn::Half<Floats> half;
+  const auto halves = hn::LowerHalf(half, pairs) + hn::UpperHalf(half, pairs);
+  float parts[hn::MaxLanes(half)];
+  hn::StoreU(halves, half, parts);
+  Complex sum(parts[0], parts[1]);
+#pragma GCC unroll 4
+  for (std::size_t i = 2; i < hn::MaxLanes(half); i += 2) {
+    sum += Complex(parts[i], parts[i + 1]);
+  }
+  return sum;
+}
 
 #else
 
@@ -83,6 +97,9 @@ HWY_INLINE Vector imag_parts(Vector v) {
 }
 HWY_INLINE float sum_of_lanes(Vector v) {
   return (v[0] + v[1]) + (v[2] + v[3]);
+}
+HWY_INLINE Complex sums_of_lanes(Vector re, Vector im) {
+  return {sum_of_lanes(re), sum_of_lanes(im)};
 }
 
 #endif

@@ -2,10 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/als_sweep.hpp"
+#include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/gram.hpp"
 #include "kernels/cpu/synthesis.hpp"
@@ -42,29 +44,61 @@ class CpSolver {
     const AlsSchedule first =
         sweeper_.converge(core, {energy, options.tolerance, options.max_sweeps}, core_factors_);
     expand(tensor.shape, spectra);
-    const AlsSchedule last = sweeper_.converge(
-        tensor.values.data(), {energy, whole_tensor_slack * options.tolerance, options.max_sweeps},
-        factors_);
+    const AlsSchedule last =
+        sweeper_.converge(tensor.values.data(), AlsSchedule::for_whole_tensor(energy, options),
+                          factors_, contract_delay_slices());
     result.sweeps = first.sweeps() + last.sweeps();
     result.misfit = last.misfit() / energy;
     write_normalized(result);
   }
 
  private:
+  /// The delay mode shrinks most, so it goes first. It then waits as the slowest mode, where its
+  /// few entries do not cut the other products' rows short.
   const Complex* compress(const ChannelTensor& tensor, const ModeSpectra& spectra,
                           const TensorShape& core_shape) {
-    TensorShape shape = tensor.shape;
-    const Complex* values = tensor.values.data();
-    // The delay mode shrinks most, so it goes first.
-    for (const int mode : {delay_mode, 0, 1, 2, 3}) {
-      const Unfolding in = unfolding_of(shape, values, mode);
-      shape.extent[mode] = core_shape[mode];
-      spare_.resize(std::max<std::size_t>(spare_.size(), shape.size()));
-      project_mode(in, spectra[mode], core_shape[mode], spare_.data());
+    const auto project = [&](const Unfolding& in, int mode) {
+      // Rows of whole vectors are quicker, even if some of their entries are not wanted.
+      const int kept = in.inner > 1
+                           ? core_shape[mode]
+                           : std::min(padded_width(core_shape[mode]), spectra[mode].vector_count);
+      spare_.resize(std::max(spare_.size(), static_cast<std::size_t>(in.columns()) * kept));
+      project_mode(in, spectra[mode], kept, spare_.data());
       core_.swap(spare_);
-      values = core_.data();
+      return kept;
+    };
+    const int delays = core_shape[delay_mode];
+    const Unfolding fibres = unfolding_of(tensor.shape, tensor.values.data(), delay_mode);
+    const int delay_pitch = project(fibres, delay_mode);
+    transpose(fibres.outer, delays, delay_pitch);
+    delay_slices_.assign(core_.data(), core_.data() + std::ptrdiff_t{delays} * fibres.outer);
+
+    int outer = delays;
+    int inner = fibres.outer;
+    for (int mode = 0; mode < delay_mode; ++mode) {
+      inner /= tensor.shape[mode];
+      const int pitch = project({core_.data(), outer, tensor.shape[mode], inner}, mode);
+      for (std::ptrdiff_t row = 1; row < outer && pitch > core_shape[mode]; ++row) {
+        std::memmove(&core_[row * core_shape[mode]], &core_[row * pitch],
+                     core_shape[mode] * sizeof(Complex));
+      }
+      outer *= core_shape[mode];
     }
-    return values;
+    transpose(delays, outer / delays, outer / delays);
+    return core_.data();
+  }
+
+  /// Of the matrix in core_, whose rows are `pitch` apart.
+  void transpose(int rows, int columns, int pitch) {
+    spare_.resize(std::max(spare_.size(), static_cast<std::size_t>(rows) * columns));
+    Complex* to = spare_.data();
+    for (int column = 0; column < columns; ++column) {
+      const Complex* from = core_.data() + column;
+      for (std::ptrdiff_t row = 0; row < rows; ++row) {
+        std::memcpy(to++, from + row * pitch, sizeof(Complex));  // one move; assignment takes two
+      }
+    }
+    core_.swap(spare_);
   }
 
   void start_greedily(const Complex* core, const TensorShape& shape, int rank) {
@@ -74,18 +108,19 @@ class CpSolver {
     residual_.assign(values.begin(), values.end());
     for (int column = 0; column < rank; ++column) {
       const auto strongest = static_cast<int>(strongest_entry(residual_));
-      component_.reset(shape, 1);
       for (int mode = 0; mode < mode_count; ++mode) {
-        const int peak = strongest / shape.stride(mode) % shape[mode];
-        for (int row = 0; row < shape[mode]; ++row) {
-          component_.at(mode, row, 0) = row == peak ? 1 : Complex(0, start_tilt(mode));
-        }
+        AlignedVector<Complex>& vector = component_.vectors[mode];
+        vector.assign(shape[mode], Complex(0, start_tilt(mode)));
+        vector[strongest / shape.stride(mode) % shape[mode]] = 1;
       }
+      double weight = 0;
       for (int i = 0; i < greedy_sweeps; ++i) {
-        sweeper_.sweep(residual_.data(), component_);
+        weight = component_.sweep(residual_.data());
       }
       core_factors_.add_column();
-      store_balanced(column, negligible_component * core_energy);
+      if (square(weight) > negligible_component * core_energy) {
+        store_balanced(column, weight);
+      }
       if (column + 1 < rank) {
         sweeper_.converge(core, {core_energy, growth_tolerance, growth_sweeps}, core_factors_);
         sweeper_.reconstruct(core_factors_, residual_.data());
@@ -94,18 +129,11 @@ class CpSolver {
     }
   }
 
-  void store_balanced(int column, double least_energy) {
-    std::array<double, mode_count> norms{};
-    double weight = 1;
+  void store_balanced(int column, double weight) {
+    const auto norm = static_cast<float>(std::pow(weight, 1.0 / mode_count));
     for (int mode = 0; mode < mode_count; ++mode) {
-      norms[mode] = component_.column_norm(mode, 0);
-      weight *= norms[mode];
-    }
-    const double balanced = std::pow(weight, 1.0 / mode_count);
-    for (int mode = 0; mode < mode_count && square(weight) > least_energy; ++mode) {
-      for (int row = 0; row < component_.shape[mode]; ++row) {
-        core_factors_.at(mode, row, column) =
-            component_.at(mode, row, 0) * static_cast<float>(balanced / norms[mode]);
+      for (int row = 0; row < core_factors_.shape[mode]; ++row) {
+        core_factors_.at(mode, row, column) = norm * component_.vectors[mode][row];
       }
     }
   }
@@ -118,6 +146,27 @@ class CpSolver {
                {spectra[mode].vectors.data(), spectra[mode].vector_count},
                {core_factors_[mode], width}, {factors_[mode], width});
     }
+  }
+
+  /// The expanded delay factor lies in the core's basis, so the first pass over the whole tensor
+  /// can take its few projected slices instead.
+  const Complex* contract_delay_slices() {
+    const TensorShape& shape = factors_.shape;
+    const int width = factors_.width;
+    const int elements = shape[2] * shape[3];
+    rx_angles_.resize(static_cast<std::size_t>(elements) * width);
+    rx_side_.resize(rx_angles_.size());
+    first_pass_.resize(static_cast<std::size_t>(shape.rows()) * width);
+    khatri_rao(factors_[2], shape[2], factors_[3], shape[3], width, rx_angles_.data());
+    for (std::ptrdiff_t k = 0; k < core_factors_.shape[delay_mode]; ++k) {
+      khatri_rao(core_factors_[delay_mode] + k * width, 1, rx_angles_.data(), elements, width,
+                 rx_side_.data());
+      multiply({shape.rows(), width, elements},
+               {delay_slices_.data() + k * shape.rows() * elements, elements},
+               {rx_side_.data(), width}, {first_pass_.data(), width},
+               {.conjugate_b = true, .accumulate = k > 0});
+    }
+    return first_pass_.data();
   }
 
   void write_normalized(Decomposition& result) {
@@ -140,8 +189,11 @@ class CpSolver {
   }
 
   AlsSweeper sweeper_;
-  Factors component_, core_factors_, factors_;
+  RankOneSweeper component_;
+  Factors core_factors_, factors_;
   AlignedVector<Complex> core_, spare_, residual_;
+  AlignedVector<Complex> delay_slices_;  // the tensor with only its delay mode projected, and first
+  AlignedVector<Complex> rx_angles_, rx_side_, first_pass_;
 };
 
 }  // namespace

@@ -182,6 +182,99 @@ void multiply_in_panels(const ProductSize& size, const StridedMatrix& a,
   } while (k < size.depth);
 }
 
+template <int Rows>
+HWY_INLINE void sum_some_rows(const Complex* matrix, std::ptrdiff_t columns, const Complex* weights,
+                              Complex* sums) {
+  Vector straight[Rows];
+  Vector crossed[Rows];
+#pragma GCC unroll 4
+  for (int i = 0; i < Rows; ++i) {
+    straight[i] = crossed[i] = splat(0);
+  }
+  const std::ptrdiff_t whole = columns / lanes * lanes;
+  for (std::ptrdiff_t j = 0; j < whole; j += lanes) {
+    const Vector weight = load(weights + j);
+    const Vector turned = quarter_turn(weight);
+#pragma GCC unroll 4
+    for (int i = 0; i < Rows; ++i) {
+      const Vector entries = load(matrix + i * columns + j);
+      straight[i] = mul_add(entries, weight, straight[i]);
+      crossed[i] = mul_add(entries, turned, crossed[i]);
+    }
+  }
+#pragma GCC unroll 4
+  for (int i = 0; i < Rows; ++i) {
+    Complex sum = whole > 0 ? sums_of_lanes(straight[i], crossed[i]) : 0;
+    for (std::ptrdiff_t j = whole; j < columns; ++j) {
+      sum += matrix[i * columns + j] * std::conj(weights[j]);
+    }
+    sums[i] = sum;
+  }
+}
+
+void sum_all_rows(const Complex* matrix, std::span<const Complex> weights,
+                  std::span<Complex> sums) {
+  const std::ptrdiff_t columns = std::ssize(weights);
+  std::ptrdiff_t i = 0;
+  for (; i + 4 <= std::ssize(sums); i += 4) {
+    sum_some_rows<4>(matrix + i * columns, columns, weights.data(), &sums[i]);
+  }
+  for (; i < std::ssize(sums); ++i) {
+    sum_some_rows<1>(matrix + i * columns, columns, weights.data(), &sums[i]);
+  }
+}
+
+template <int Vectors>
+HWY_INLINE void sum_some_columns(const Complex* matrix, std::ptrdiff_t columns,
+                                 std::span<const Complex> weights, Complex* sums) {
+  Vector by_real[Vectors];
+  Vector by_imag[Vectors];
+#pragma GCC unroll 4
+  for (int v = 0; v < Vectors; ++v) {
+    by_real[v] = by_imag[v] = splat(0);
+  }
+  for (std::ptrdiff_t i = 0; i < std::ssize(weights); ++i) {
+#pragma GCC unroll 4
+    for (int v = 0; v < Vectors; ++v) {
+      const Vector entries = load(matrix + i * columns + v * lanes);
+      by_real[v] = mul_add(splat(weights[i].real()), entries, by_real[v]);
+      by_imag[v] = mul_add(splat(weights[i].imag()), entries, by_imag[v]);
+    }
+  }
+#pragma GCC unroll 4
+  for (int v = 0; v < Vectors; ++v) {
+    store(by_real[v] - quarter_turn(by_imag[v]), sums + v * lanes);
+  }
+}
+
+/// The last tile overlaps the one before.
+template <int Vectors>
+void sum_column_tiles(const Complex* matrix, std::span<const Complex> weights,
+                      std::span<Complex> sums) {
+  const std::ptrdiff_t columns = std::ssize(sums);
+  for (std::ptrdiff_t j = 0; j < columns; j += Vectors * lanes) {
+    const std::ptrdiff_t first = std::min(j, columns - Vectors * lanes);
+    sum_some_columns<Vectors>(matrix + first, columns, weights, &sums[first]);
+  }
+}
+
+void sum_all_columns(const Complex* matrix, std::span<const Complex> weights,
+                     std::span<Complex> sums) {
+  if (std::ssize(sums) >= 4 * lanes) {
+    sum_column_tiles<4>(matrix, weights, sums);
+  } else if (std::ssize(sums) >= lanes) {
+    sum_column_tiles<1>(matrix, weights, sums);
+  } else {
+    for (std::size_t j = 0; j < sums.size(); ++j) {
+      Complex sum = 0;
+      for (std::size_t i = 0; i < weights.size(); ++i) {
+        sum += matrix[i * sums.size() + j] * std::conj(weights[i]);
+      }
+      sums[j] = sum;
+    }
+  }
+}
+
 int lane_count() {
   return lanes;
 }
@@ -193,12 +286,24 @@ HWY_AFTER_NAMESPACE();
 namespace scatterloc::cpu {
 
 HWY_EXPORT(multiply_in_panels);
+HWY_EXPORT(sum_all_rows);
+HWY_EXPORT(sum_all_columns);
 HWY_EXPORT(lane_count);
 
 void multiply(ProductSize size, StridedMatrix a, RowMajor<const Complex> b, RowMajor<Complex> c,
               ProductForm form) {
   SCATTERLOC_EXPECT(size.rows >= 0 && size.columns >= 0 && size.depth >= 0);
   HWY_DYNAMIC_DISPATCH(multiply_in_panels)(size, a, b, c, form);
+}
+
+void sum_along_rows(const Complex* matrix, std::span<const Complex> weights,
+                    std::span<Complex> sums) {
+  HWY_DYNAMIC_DISPATCH(sum_all_rows)(matrix, weights, sums);
+}
+
+void sum_down_columns(const Complex* matrix, std::span<const Complex> weights,
+                      std::span<Complex> sums) {
+  HWY_DYNAMIC_DISPATCH(sum_all_columns)(matrix, weights, sums);
 }
 
 int complex_lanes() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <span>
 
 #include "kernels/common/tensor.hpp"
 
@@ -38,6 +39,14 @@ struct ProductForm {
 /// when `columns` is a multiple of complex_lanes().
 void multiply(ProductSize size, StridedMatrix a, RowMajor<const Complex> b, RowMajor<Complex> c,
               ProductForm form = {});
+
+/// sums = matrix * conj(weights), for a row-major matrix without gaps.
+void sum_along_rows(const Complex* matrix, std::span<const Complex> weights,
+                    std::span<Complex> sums);
+
+/// sums = transpose(matrix) * conj(weights), likewise.
+void sum_down_columns(const Complex* matrix, std::span<const Complex> weights,
+                      std::span<Complex> sums);
 
 /// Complex numbers in one vector of the instruction set in use.
 int complex_lanes();

@@ -52,47 +52,116 @@ void gather_block(const Unfolding& unfolding, int first, int count, Complex* blo
   }
 }
 
-/// Adds the inner products of rows i, i + 1 with rows j, j + 1.
-HWY_INLINE void add_tile(const Complex* block, int columns, int i, int j, int rows,
-                         std::complex<double>* gram) {
+/// Some columns of an unfolding, in runs of whole pairs of vectors.
+struct ColumnRuns {
+  const Complex* data;
+  int rows;
+  std::ptrdiff_t row_stride;
+  int length;
+  int count = 1;  // each starts `rows` rows after the one before
+
+  /// An odd row count's last row also stands in for the one after it.
+  const Complex* row(int i) const { return data + std::min(i, rows - 1) * row_stride; }
+};
+
+HWY_INLINE void add_entry(const ColumnRuns& runs, int i, int j, Vector straight, Vector crossed,
+                          std::complex<double>* gram) {
+  if (i < runs.rows) {
+    gram[i * runs.rows + j] += sums_of_lanes(straight, crossed * splat(-1, 1));
+  }
+}
+
+/// Adds the inner products of rows i, i + 1 with the earlier rows j, j + 1.
+HWY_INLINE void add_tile(const ColumnRuns& runs, int i, int j, std::complex<double>* gram) {
   Vector straight[4] = {splat(0), splat(0), splat(0), splat(0)};
   Vector crossed[4] = {splat(0), splat(0), splat(0), splat(0)};
-  const Complex* x = block + i * block_stride;
-  const Complex* y = block + j * block_stride;
+  const Complex* rows[4] = {runs.row(i), runs.row(i + 1), runs.row(j), runs.row(j + 1)};
+  for (int run = 0; run < runs.count; ++run) {
+    const std::ptrdiff_t first = run * runs.rows * runs.row_stride;
+#pragma GCC unroll 2
+    for (std::ptrdiff_t k = first; k < first + runs.length; k += lanes) {
+      const Vector xs[2] = {load(rows[0] + k), load(rows[1] + k)};
+      const Vector ys[2] = {load(rows[2] + k), load(rows[3] + k)};
 #pragma GCC unroll 4
-  for (int k = 0; k < columns; k += lanes) {
-    const Vector xs[2] = {load(x + k), load(x + block_stride + k)};
-    const Vector ys[2] = {load(y + k), load(y + block_stride + k)};
-#pragma GCC unroll 4
-    for (int n = 0; n < 4; ++n) {
-      straight[n] = mul_add(xs[n / 2], ys[n % 2], straight[n]);
-      crossed[n] = mul_add(xs[n / 2], swap_parts(ys[n % 2]), crossed[n]);
+      for (int n = 0; n < 4; ++n) {
+        straight[n] = mul_add(xs[n / 2], ys[n % 2], straight[n]);
+        crossed[n] = mul_add(xs[n / 2], swap_parts(ys[n % 2]), crossed[n]);
+      }
     }
   }
 #pragma GCC unroll 4
   for (int n = 0; n < 4; ++n) {
-    if (i + n / 2 < rows && j + n % 2 < rows) {
-      gram[(i + n / 2) * rows + j + n % 2] +=
-          std::complex<double>(sum_of_lanes(straight[n]), sum_of_lanes(crossed[n] * splat(-1, 1)));
+    add_entry(runs, i + n / 2, j + n % 2, straight[n], crossed[n], gram);
+  }
+}
+
+/// The same for rows i, i + 1 among themselves, which takes half the sums. So it keeps two sets.
+HWY_INLINE void add_diagonal_tile(const ColumnRuns& runs, int i, std::complex<double>* gram) {
+  Vector upper[2] = {splat(0), splat(0)};
+  Vector lower[2] = {splat(0), splat(0)};
+  Vector straight[2] = {splat(0), splat(0)};
+  Vector crossed[2] = {splat(0), splat(0)};
+  const Complex* rows[2] = {runs.row(i), runs.row(i + 1)};
+  for (int run = 0; run < runs.count; ++run) {
+    const std::ptrdiff_t first = run * runs.rows * runs.row_stride;
+    for (std::ptrdiff_t k = first; k < first + runs.length; k += 2 * lanes) {
+#pragma GCC unroll 2
+      for (int n = 0; n < 2; ++n) {
+        const Vector y = load(rows[0] + k + n * lanes);
+        const Vector x = load(rows[1] + k + n * lanes);
+        upper[n] = mul_add(y, y, upper[n]);
+        lower[n] = mul_add(x, x, lower[n]);
+        straight[n] = mul_add(x, y, straight[n]);
+        crossed[n] = mul_add(x, swap_parts(y), crossed[n]);
+      }
+    }
+  }
+  add_entry(runs, i, i, upper[0] + upper[1], splat(0), gram);
+  add_entry(runs, i + 1, i + 1, lower[0] + lower[1], splat(0), gram);
+  add_entry(runs, i + 1, i, straight[0] + straight[1], crossed[0] + crossed[1], gram);
+}
+
+HWY_NOINLINE void add_runs(const ColumnRuns runs, std::complex<double>* gram) {
+  for (int i = 0; i < runs.rows; i += 2) {
+    add_diagonal_tile(runs, i, gram);
+    for (int j = 0; j < i; j += 2) {
+      add_tile(runs, i, j, gram);
+    }
+  }
+}
+
+void add_in_place(const Unfolding& unfolding, std::complex<double>* gram) {
+  const int inner = unfolding.inner;
+  const int slabs = std::max(1, block_columns / inner);
+  for (int slab = 0; slab < unfolding.outer; slab += slabs) {
+    const Complex* data = unfolding.data + std::ptrdiff_t{slab} * unfolding.rows * inner;
+    for (int first = 0; first < inner; first += block_columns) {
+      add_runs({data + first, unfolding.rows, inner, std::min(block_columns, inner - first),
+                std::min(slabs, unfolding.outer - slab)},
+               gram);
     }
   }
 }
 
 void add_lower_triangle(const Unfolding& unfolding, std::complex<double>* gram) {
+  // As many rows as a cache set has lines cannot evict each other, wherever they lie.
+  constexpr int cache_ways = 8;
+  constexpr int shortest_run = 48;  // shorter ones cost more in loops than a copy does
+  constexpr int step = 2 * lanes;
   const int rows = unfolding.rows;
+  if (rows <= cache_ways && unfolding.inner % step == 0 && unfolding.inner >= shortest_run) {
+    add_in_place(unfolding, gram);
+    return;
+  }
   thread_local AlignedVector<Complex> block;
-  block.assign(static_cast<std::size_t>(rows + 1) * block_stride, 0);
+  block.resize(std::max(block.size(), static_cast<std::size_t>(rows) * block_stride));
   for (int first = 0; first < unfolding.columns(); first += block_columns) {
     const int count = std::min(block_columns, unfolding.columns() - first);
-    if (count % lanes != 0) {
-      std::ranges::fill(block, 0);
+    if (count % step != 0) {
+      std::fill_n(block.begin(), rows * block_stride, 0);
     }
     gather_block(unfolding, first, count, block.data(), block_stride);
-    for (int i = 0; i < rows; i += 2) {
-      for (int j = 0; j <= i; j += 2) {
-        add_tile(block.data(), count, i, j, rows, gram);
-      }
-    }
+    add_runs({block.data(), rows, block_stride, (count + step - 1) / step * step}, gram);
   }
 }
 

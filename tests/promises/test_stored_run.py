@@ -130,6 +130,12 @@ def test_replay_takes_the_stored_scene(release: Path) -> None:
     assert np.load("trial/channel.npy").shape[-5:] == (4, 4, 4, 4, 8)
 
 
+def test_replay_warns_only_if_the_methods_have_changed(release: Path) -> None:
+    assert "may differ from the stored" in command(*REPLAY).stderr
+    command("sweep", release / "run.toml", "--trials", 2, "--out", "fresh")
+    assert "may differ" not in command("replay", "fresh", *REPLAY[2:]).stderr
+
+
 def test_every_configuration_key_is_still_read(release: Path) -> None:
     """run.toml holds every key of its release, and an unknown key is an error."""
     command("sweep", release / "run.toml", "--trials", 1, "--out", "fresh")

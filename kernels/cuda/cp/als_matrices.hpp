@@ -59,6 +59,7 @@ template <int PoolEntries>
 struct AlsShared {
   AlsMatrices matrices;
   AlsSchedule schedule{0, 0, 0};  // during a sweep, which needs the registers
+  float relaxation;
   PartialSums partial;
   BlockSum<cp_threads> sums;
   FloatComplex pool[PoolEntries];

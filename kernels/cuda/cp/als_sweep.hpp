@@ -139,7 +139,8 @@ struct Progress {
 template <typename Block>
 SCATTERLOC_DEVICE Progress update_factor(Block& block, const ColumnShare& share,
                                          const AlsMatrices& m, int mode,
-                                         const RowContraction& contracted) {
+                                         const RowContraction& contracted,
+                                         const float& relaxation) {
   update_gram(share, m, mode == 0 ? delay_mode : mode - 1);
   form_normal_matrix(share, m, mode);
   block.sync();
@@ -158,8 +159,8 @@ SCATTERLOC_DEVICE Progress update_factor(Block& block, const ColumnShare& share,
   const RowMajor negated = negated_inverse(block, share, m);
   share.for_each_row(m.shape[mode], [&](int row) {
     const FloatComplex excess = row_times_column(m.residual[row], negated, r, share.rank);
-    progress.gain -= real_inner_product(excess, m.residual[row][r]);
-    m.factors[mode][row][r] -= excess;
+    progress.gain -= relaxed_gain(relaxation) * real_inner_product(excess, m.residual[row][r]);
+    m.factors[mode][row][r] -= relaxation * excess;
   });
   block.sync();
   progress.explained += progress.gain;
@@ -216,10 +217,11 @@ SCATTERLOC_DEVICE RowContraction prepare_update(Block& block, const ColumnShare&
 }
 
 /// Updates each factor once, and returns this thread's share of the progress. The factors must be
-/// visible to all threads; it ends with a barrier.
+/// visible to all threads; it ends with a barrier. `relaxation` may stay in shared memory, where it
+/// needs no register, and is first read after a barrier.
 template <bool RankOne, typename Block>
 SCATTERLOC_DEVICE Progress sweep(Block& block, PartialSums& partial, const AlsMatrices& m,
-                                 const FloatComplex* tensor) {
+                                 const FloatComplex* tensor, const float& relaxation) {
   const ColumnShare share(block.thread(), RankOne ? 1 : m.rank);
   // Each update renews the Gram matrix of the mode before it, and so the first renews the last's.
   SCATTERLOC_NO_UNROLL
@@ -231,7 +233,7 @@ SCATTERLOC_DEVICE Progress sweep(Block& block, PartialSums& partial, const AlsMa
   for (int mode = 0; mode < mode_count; ++mode) {
     const RowContraction contracted =
         prepare_update<RankOne>(block, share, partial, m, tensor, mode);
-    const Progress progress = update_factor(block, share, m, mode, contracted);
+    const Progress progress = update_factor(block, share, m, mode, contracted, relaxation);
     total = {progress.explained, total.gain + progress.gain};
   }
   return total;
@@ -259,8 +261,10 @@ SCATTERLOC_DEVICE AlsSchedule converge(Block& block, Shared& shared, const Float
     block.sync();
     if (block.thread() == 0) {
       shared.schedule = schedule;
+      shared.relaxation = schedule.relaxation();
     }
-    const Progress share = sweep<false>(block, shared.partial, shared.matrices, tensor);
+    const Progress share =
+        sweep<false>(block, shared.partial, shared.matrices, tensor, shared.relaxation);
     const double explained = sum_over_block(block, shared.sums, share.explained);
     const double gain = sum_over_block(block, shared.sums, share.gain);
     schedule = shared.schedule;

@@ -204,7 +204,7 @@ SCATTERLOC_DEVICE void run(Block& block, FitCore::Shared& shared, const FitCore&
     block.sync();
     SCATTERLOC_NO_UNROLL
     for (int i = 0; i < greedy_sweeps; ++i) {
-      sweep<true>(block, shared.partial, shared.newest, batch.spares[item]);
+      sweep<true>(block, shared.partial, shared.newest, batch.spares[item], 1.0F);
     }
     if (block.thread() == 0) {
       balance(shared.newest, negligible_component * core_energy);
@@ -269,9 +269,8 @@ SCATTERLOC_DEVICE void run(Block& block, FitWhole::Shared& shared, const FitWhol
   place_matrices(block.thread(), shared, batch.shape, fit.rank, batch.workspaces[item]);
   block.sync();
   expand_factors(block.thread(), batch, item, shared.matrices);
-  const AlsSchedule schedule = converge(
-      block, shared, batch.tensors[item],
-      {fit.energy, whole_tensor_slack * batch.options.tolerance, batch.options.max_sweeps});
+  const AlsSchedule schedule = converge(block, shared, batch.tensors[item],
+                                        AlsSchedule::for_whole_tensor(fit.energy, batch.options));
   if (block.thread() < fit.rank) {
     store_normalized(shared.matrices, block.thread(), {batch.factors[item], fit.rank});
   }

@@ -86,9 +86,21 @@ TEST(AlsSchedule, RestartsMomentumWhenTheMisfitRisesAndStopsWhenItSettles) {
   EXPECT_EQ(schedule.momentum(), 0);
   ASSERT_TRUE(schedule.next(40, 10));
   EXPECT_GT(schedule.momentum(), 0);
-  ASSERT_TRUE(schedule.next(41, 0.001));
+  EXPECT_GT(schedule.relaxation(), 1);
+  ASSERT_TRUE(schedule.next(41, 0.1));
   EXPECT_EQ(schedule.momentum(), 0);
-  EXPECT_FALSE(schedule.next(40.99, 0.01));
+  EXPECT_EQ(schedule.relaxation(), 1);
+  EXPECT_FALSE(schedule.next(40.96, 0.04));
+}
+
+TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExplained) {
+  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}); };
+  EXPECT_FALSE(whole().next(30, 0.2));
+  EXPECT_TRUE(whole().next(95, 0.2));
+  AlsSchedule schedule = whole();
+  ASSERT_TRUE(schedule.next(30, 0.8));
+  EXPECT_TRUE(schedule.next(29.8, 0.2));
+  EXPECT_FALSE(schedule.next(29.78, 0.02));
 }
 
 TEST(Tensor, HoldsValuesOfAnyScale) {

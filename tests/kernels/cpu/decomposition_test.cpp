@@ -64,6 +64,50 @@ TEST_P(CpAls, SweepsMatchTheOracleFromTheSameStart) {
   }
 }
 
+TEST_P(CpAls, RelaxedSweepsReportWhatTheyGainAndExplain) {
+  const ChannelTensor tensor = planted_tensor(odd_shape, separated_paths(12, 1), 10);
+  const oracle::Values values = widen(tensor.values);
+  const double energy = oracle::energy(values);
+  const Decomposition start = decompose(tensor, {.fixed_rank = 5, .max_sweeps = 1});
+  Factors factors;
+  factors.reset(odd_shape, start.rank);
+  oracle::Factors reached = widen(start.factors);
+  const auto for_each_entry = [&](const auto& visit) {
+    for (int mode = 0; mode < mode_count; ++mode) {
+      for (int i = 0; i < odd_shape[mode] * start.rank; ++i) {
+        visit(factors.at(mode, i / start.rank, i % start.rank), reached[mode][i]);
+      }
+    }
+  };
+  for_each_entry([](Complex& ours, auto& theirs) { ours = Complex(theirs *= 0.9); });
+  const double before = oracle::misfit(odd_shape, values, reached);
+  const SweepResult result = AlsSweeper().sweep(tensor.values.data(), factors, 1.4F);
+  for_each_entry([](Complex& ours, auto& theirs) { theirs = ours; });
+  const double after = oracle::misfit(odd_shape, values, reached);
+  EXPECT_GT(before - after, 0.01);
+  EXPECT_NEAR(result.explained / energy, 1 - after, 1e-4);
+  EXPECT_NEAR(result.gain / energy, before - after, 1e-4);
+}
+
+TEST_P(CpAls, RankOneSweepsMatchTheOracle) {
+  const ChannelTensor tensor = planted_tensor(odd_shape, separated_paths(12, 1), 10);
+  RankOneSweeper sweeper;
+  oracle::Factors expected;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    sweeper.vectors[mode] = testing::random_entries(odd_shape[mode], mode);
+    expected[mode] = widen(sweeper.vectors[mode]);
+  }
+  const auto weight = static_cast<float>(sweeper.sweep(tensor.values.data()));
+  oracle::als_sweep(odd_shape, widen(tensor.values), expected);
+  oracle::Factors actual;
+  std::ranges::transform(sweeper.vectors, actual.begin(), [](const auto& v) { return widen(v); });
+  std::vector<Complex> component;
+  for (const std::complex<double> entry : oracle::expand(odd_shape, actual)) {
+    component.push_back(weight * Complex(entry));
+  }
+  EXPECT_LT(oracle::relative_error(component, oracle::expand(odd_shape, expected)), 1e-4);
+}
+
 TEST_P(CpAls, MdlCountsSeparatedPathsFrom0To60DbAndWithoutNoise) {
   for (const int count : {1, 3, 6}) {
     for (const double snr_db : {0.0, 20.0, 39.0, 45.0, 60.0, HUGE_VAL}) {

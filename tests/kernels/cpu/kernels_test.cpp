@@ -100,8 +100,29 @@ TEST_P(Kernels, ColumnwiseProductsMatchPlainLoops) {
     }
     RC_ASSERT(relative_error(product, expected_product) < tolerance);
     RC_ASSERT(relative_error(contracted, expected_contracted) < tolerance);
-    const double self = real_inner_product(x.data(), x.data(), x.size());
-    RC_ASSERT(std::abs(self / oracle::energy(widen(x)) - 1) < tolerance);
+  }));
+}
+
+TEST_P(Kernels, MatrixVectorProductsMatchPlainLoops) {
+  EXPECT_TRUE(rc::check([] {
+    const int rows = any_size(12);
+    const int columns = any_size(70);
+    const auto matrix = random_entries(rows * columns, 1);
+    const auto by_row = random_entries(rows, 2);
+    const auto by_column = random_entries(columns, 3);
+    Values expected_rows(rows);
+    Values expected_columns(columns);
+    for (int n = 0; n < rows * columns; ++n) {
+      expected_rows[n / columns] += matrix[n] * conj(by_column[n % columns]);
+      expected_columns[n % columns] += matrix[n] * conj(by_row[n / columns]);
+    }
+    AlignedVector<Complex> row_sums(rows);
+    AlignedVector<Complex> column_sums(columns);
+    sum_along_rows(matrix.data(), by_column, row_sums);
+    sum_down_columns(matrix.data(), by_row, column_sums);
+    // A single sum may cancel, so its error is not small beside it.
+    RC_ASSERT(relative_error(row_sums, expected_rows) < 1e-3);
+    RC_ASSERT(relative_error(column_sums, expected_columns) < 1e-3);
   }));
 }
 
