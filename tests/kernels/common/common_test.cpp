@@ -103,6 +103,16 @@ TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExpla
   EXPECT_FALSE(schedule.next(29.78, 0.02));
 }
 
+TEST(AlsCore, DropsAFaintThirdVectorOnlyWhereMdlHasRunOutOfEigenvalues) {
+  const TensorShape shape{{8, 8, 8, 8, 10}};
+  const std::array<double, 8> angle{8, 7, 6, 5, 4, 3, 2, 1};
+  const std::array<double, 10> delay{30, 5, 0.1};
+  const std::array spectra{angle.data(), angle.data(), angle.data(), angle.data(), delay.data()};
+  EXPECT_EQ(choose_core(shape, spectra, {7, 7, 7, 7, 3}, 7)[delay_mode], 2);
+  EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 3}, 6)[delay_mode], 3);
+  EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 1}, 6)[delay_mode], 3);
+}
+
 TEST(Tensor, HoldsValuesOfAnyScale) {
   for (const double scale : {1e-300, 1e-40, 1.0, 1e300}) {
     const std::vector<std::complex<double>> values{{3 * scale, 0}, {0, -scale}};
