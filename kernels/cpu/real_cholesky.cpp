@@ -92,7 +92,7 @@ Eigen::VectorX<T> substitute_back(Block<const T> factor, Eigen::VectorX<T> b) {
 }  // namespace
 
 bool factor_cholesky(Block<double> a) {
-  SCATTERLOC_EXPECT(a.rows == a.columns);
+  SCATTERLOC_EXPECT(a.rows <= a.columns);
   return factor_in_place(a);
 }
 

@@ -86,9 +86,31 @@ TEST(AlsSchedule, RestartsMomentumWhenTheMisfitRisesAndStopsWhenItSettles) {
   EXPECT_EQ(schedule.momentum(), 0);
   ASSERT_TRUE(schedule.next(40, 10));
   EXPECT_GT(schedule.momentum(), 0);
-  ASSERT_TRUE(schedule.next(41, 0.001));
+  EXPECT_GT(schedule.relaxation(), 1);
+  ASSERT_TRUE(schedule.next(41, 0.1));
   EXPECT_EQ(schedule.momentum(), 0);
-  EXPECT_FALSE(schedule.next(40.99, 0.01));
+  EXPECT_EQ(schedule.relaxation(), 1);
+  EXPECT_FALSE(schedule.next(40.96, 0.04));
+}
+
+TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExplained) {
+  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}); };
+  EXPECT_FALSE(whole().next(30, 0.2));
+  EXPECT_TRUE(whole().next(95, 0.2));
+  AlsSchedule schedule = whole();
+  ASSERT_TRUE(schedule.next(30, 0.8));
+  EXPECT_TRUE(schedule.next(29.8, 0.2));
+  EXPECT_FALSE(schedule.next(29.78, 0.02));
+}
+
+TEST(AlsCore, DropsAFaintThirdVectorOnlyWhereMdlHasRunOutOfEigenvalues) {
+  const TensorShape shape{{8, 8, 8, 8, 10}};
+  const std::array<double, 8> angle{8, 7, 6, 5, 4, 3, 2, 1};
+  const std::array<double, 10> delay{30, 5, 0.1};
+  const std::array spectra{angle.data(), angle.data(), angle.data(), angle.data(), delay.data()};
+  EXPECT_EQ(choose_core(shape, spectra, {7, 7, 7, 7, 3}, 7)[delay_mode], 2);
+  EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 3}, 6)[delay_mode], 3);
+  EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 1}, 6)[delay_mode], 3);
 }
 
 TEST(Tensor, HoldsValuesOfAnyScale) {
