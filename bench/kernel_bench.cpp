@@ -1,6 +1,7 @@
 // The product kernels beside the core's multiply-add peak, on each instruction set.
 
 #include <benchmark/benchmark.h>
+#include <tbb/global_control.h>
 
 #include <algorithm>
 #include <functional>
@@ -149,6 +150,7 @@ int main(int argc, char** argv) {
     }
     add_case("synthesis", set, synthesis);
   }
+  const tbb::global_control one_thread(tbb::global_control::max_allowed_parallelism, 1);
   benchmark::Initialize(&argc, argv);
   benchmark::RunSpecifiedBenchmarks();
 }

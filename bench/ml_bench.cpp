@@ -1,5 +1,6 @@
 // Time for one tensor of the method `ml`, and how it grows with the scene.
 #include <benchmark/benchmark.h>
+#include <tbb/global_control.h>
 
 #include <numeric>
 #include <vector>
@@ -66,6 +67,7 @@ int main(int argc, char** argv) {
   add_case("1000_scatter_points", {.scatter_points = 1000});
   add_case("100_subcarriers", {.subcarriers = 100, .trials = 5});
   add_case("16x16_arrays", {.array_side = 16, .trials = 5});
+  const tbb::global_control one_thread(tbb::global_control::max_allowed_parallelism, 1);
   benchmark::Initialize(&argc, argv);
   benchmark::RunSpecifiedBenchmarks();
 }

@@ -28,7 +28,7 @@ Example:
                {"--trial", "N", "The trial's number, from 0", true}},
               {"--snr", "--scattering", "--alpha", "--los", "--axis", "--method", "--selection",
                "--seed", "--unknown", "--assume-direct", "--set", "--out", "--backend", "--device",
-               "--isa", "--overwrite", "--quiet"}),
+               "--threads", "--isa", "--overwrite", "--quiet"}),
           .run = run_replay};
 }
 

@@ -1,8 +1,9 @@
 #include "host/sweep/worker_pool.hpp"
 
-#include <tbb/task_arena.h>
+#include <tbb/info.h>
 
 #include <algorithm>
+#include <iterator>
 #include <utility>
 
 #include "kernels/cpu/cpu_backend.hpp"
@@ -22,6 +23,11 @@ std::size_t record_bytes(const Scene& scene) {
          scene.surfaces.size() * surface_metrics().size() * sizeof(float);
 }
 
+/// oneTBB has a helper for each core but one, and complains if it is asked for more.
+int places_without_helpers(int threads) {
+  return std::max(1, threads + 1 - tbb::info::default_concurrency());
+}
+
 }  // namespace
 
 std::uint64_t Lanes::preferred_batch(const TensorShape& shape) const {
@@ -31,11 +37,12 @@ std::uint64_t Lanes::preferred_batch(const TensorShape& shape) const {
 }
 
 Lanes make_lanes(std::unique_ptr<Backend> backend, int threads) {
-  const bool on_cpu = backend->name() == "cpu";
-  Lanes lanes{.threads_each = on_cpu ? 1 : threads};
-  lanes.backends.push_back(std::move(backend));
-  while (lanes.threads() < threads) {
-    lanes.backends.push_back(cpu::make_backend());
+  Lanes lanes;
+  if (backend->name() == "cpu") {
+    std::generate_n(std::back_inserter(lanes.backends), threads, cpu::make_lane_backend);
+  } else {
+    lanes.backends.push_back(std::move(backend));
+    lanes.threads_each = threads;
   }
   return lanes;
 }
@@ -45,6 +52,7 @@ WorkerPool::WorkerPool(const SweepTask& task, Lanes lanes)
       lanes_(std::move(lanes)),
       batch_(lanes_.preferred_batch(task.config.scene.link.shape())),
       full_count_(waiting_bytes / record_bytes(task.config.scene) + 8 * lanes_.threads()),
+      arena_(lanes_.threads(), places_without_helpers(lanes_.threads())),
       queue_(task.series.size()),
       busy_lanes_(lane_count()),
       live_lanes_(lane_count()) {
@@ -99,8 +107,8 @@ std::exception_ptr WorkerPool::failure() {
 void WorkerPool::run_lane(Backend& backend) {
   std::exception_ptr failure;
   try {
-    tbb::task_arena(lanes_.threads_each).execute([&] {
-      std::optional<ChannelRunner> runner;
+    std::optional<ChannelRunner> runner;
+    const auto run_items = [&] {
       while (const std::optional<WorkItem> item = next_item()) {
         const Series& series = task_.series[item->series[0]];
         if (!runner || runner->channel() != series.channel) {
@@ -108,7 +116,11 @@ void WorkerPool::run_lane(Backend& backend) {
         }
         runner->run(*item, backend, stop_, [this](auto& records) { deliver(records); });
       }
-    });
+    };
+    while (wait_for_items()) {
+      // Isolated, so that a lane which waits in a loop takes up no other lane's items.
+      arena_.execute([&] { tbb::this_task_arena::isolate(run_items); });
+    }
   } catch (...) {
     failure = std::current_exception();
     stop();
@@ -119,16 +131,21 @@ void WorkerPool::run_lane(Backend& backend) {
   worth_collecting_.notify_one();
 }
 
-std::optional<WorkItem> WorkerPool::next_item() {
+bool WorkerPool::wait_for_items() {
   std::unique_lock lock(mutex_);
   if (--busy_lanes_ == 0 && queue_.empty()) {
     worth_collecting_.notify_one();
   }
   work_or_room_.wait(lock, [&] { return stop_ || !queue_.empty(); });
-  if (stop_) {
+  busy_lanes_ += stop_ ? 0 : 1;
+  return !stop_;
+}
+
+std::optional<WorkItem> WorkerPool::next_item() {
+  const std::lock_guard lock(mutex_);
+  if (stop_ || queue_.empty()) {
     return std::nullopt;
   }
-  ++busy_lanes_;
   return queue_.take(
       queue_.fair_part_of({batch_, batch_ > 1 ? batched_item_s : single_trial_item_s}));
 }

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tbb/task_arena.h>
+
 #include <chrono>
 #include <condition_variable>
 #include <exception>
@@ -61,6 +63,7 @@ class WorkerPool {
 
  private:
   void run_lane(Backend& backend);
+  bool wait_for_items();  // false once the pool is stopped
   std::optional<WorkItem> next_item();
   void deliver(std::vector<TrialRecord>& records);
 
@@ -68,6 +71,8 @@ class WorkerPool {
   Lanes lanes_;
   std::uint64_t batch_;
   std::size_t full_count_;  // of waiting records; lanes pause there, which bounds the memory
+  /// A place for each thread. A lane without items leaves its place to a helper of the others.
+  tbb::task_arena arena_;
 
   std::mutex mutex_;
   std::condition_variable work_or_room_;

@@ -13,21 +13,6 @@
 namespace scatterloc::cpu {
 namespace {
 
-/// Multiplies `in` along `mode` by the adjoint of the leading `kept` singular vectors.
-void project_mode(const Unfolding& in, const ModeSpectrum& spectrum, int kept, Complex* out) {
-  const Complex* vectors = spectrum.vectors.data();
-  if (in.inner == 1) {
-    multiply({in.outer, kept, in.rows}, {in.data, in.rows}, {vectors, spectrum.vector_count},
-             {out, kept}, {.conjugate_b = true});
-    return;
-  }
-  for (int slab = 0; slab < in.outer; ++slab) {
-    multiply({kept, in.inner, in.rows}, {vectors, 1, spectrum.vector_count},
-             {in.data + slab * in.rows * in.inner, in.inner},
-             {out + slab * kept * in.inner, in.inner}, {.conjugate_a = true});
-  }
-}
-
 /// The buffers of one thread's decompositions.
 class CpSolver {
  public:
@@ -60,7 +45,8 @@ class CpSolver {
       const Unfolding in = unfolding_of(shape, values, mode);
       shape.extent[mode] = core_shape[mode];
       spare_.resize(std::max<std::size_t>(spare_.size(), shape.size()));
-      project_mode(in, spectra[mode], core_shape[mode], spare_.data());
+      project_rows(in, {spectra[mode].vectors.data(), spectra[mode].vector_count}, core_shape[mode],
+                   spare_.data());
       core_.swap(spare_);
       values = core_.data();
     }

@@ -108,7 +108,7 @@ class TrialWorkspace {
   ChannelTensor noisy_;
 };
 
-class CpuBackend final : public Backend {
+class CpuBackend : public Backend {
  public:
   std::string name() const override { return "cpu"; }
   std::string description() const override { return current_instruction_set(); }
@@ -136,10 +136,31 @@ class CpuBackend final : public Backend {
   tbb::enumerable_thread_specific<TrialWorkspace> workspaces_;
 };
 
+class LaneBackend final : public CpuBackend {
+ public:
+  std::size_t preferred_batch(const TensorShape& /*shape*/) const override { return 1; }
+
+  void simulate(const BatchRequest& request, const TrialConsumer& consume) override {
+    SCATTERLOC_EXPECT(request.model != nullptr);
+    for (const std::uint64_t trial : request.trials) {
+      if (!workspace_.run(request, trial, consume)) {
+        return;
+      }
+    }
+  }
+
+ private:
+  TrialWorkspace workspace_;
+};
+
 }  // namespace
 
 std::unique_ptr<Backend> make_backend() {
   return std::make_unique<CpuBackend>();
+}
+
+std::unique_ptr<Backend> make_lane_backend() {
+  return std::make_unique<LaneBackend>();
 }
 
 }  // namespace scatterloc::cpu

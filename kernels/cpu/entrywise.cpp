@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -87,7 +88,12 @@ HWY_EXPORT(find_strongest);
 void add_scaled(std::span<const Complex> x, float weight, std::span<const Complex> y,
                 std::span<Complex> sum) {
   SCATTERLOC_EXPECT(x.size() >= sum.size() && y.size() >= sum.size());
-  HWY_DYNAMIC_DISPATCH(add_vectors)(x.data(), weight, y.data(), sum.size(), sum.data());
+  constexpr int widest_vector = 8;
+  const auto add = [&](std::size_t first, std::size_t end) {
+    const auto kernel = HWY_DYNAMIC_DISPATCH(add_vectors);
+    kernel(x.data() + first, weight, y.data() + first, end - first, sum.data() + first);
+  };
+  split_work(sum.size(), widest_vector, streamed_entry_work * std::ssize(sum), add);
 }
 
 double energy(std::span<const Complex> values) {

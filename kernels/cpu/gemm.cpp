@@ -4,6 +4,7 @@
 #include <array>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/gemm.cpp"
@@ -198,7 +199,33 @@ HWY_EXPORT(lane_count);
 void multiply(ProductSize size, StridedMatrix a, RowMajor<const Complex> b, RowMajor<Complex> c,
               ProductForm form) {
   SCATTERLOC_EXPECT(size.rows >= 0 && size.columns >= 0 && size.depth >= 0);
-  HWY_DYNAMIC_DISPATCH(multiply_in_panels)(size, a, b, c, form);
+  const auto multiply_part = [&](int row, int column, int rows, int columns) {
+    ProductForm part = form;
+    if (form.mirrored != nullptr) {
+      part.mirrored += column - row * c.stride;
+    }
+    const auto kernel = HWY_DYNAMIC_DISPATCH(multiply_in_panels);
+    kernel({rows, columns, size.depth},
+           {a.data + row * a.row_stride, a.row_stride, a.column_stride},
+           {b.data + column, b.stride}, {c.data + row * c.stride + column, c.stride}, part);
+  };
+  split_product(size.rows, size.columns, complex_product_work * size.depth, multiply_part);
+}
+
+void project_rows(const Unfolding& in, RowMajor<const Complex> vectors, int count, Complex* out) {
+  if (in.inner == 1) {
+    multiply({in.outer, count, in.rows}, {in.data, in.rows}, vectors, {out, count},
+             {.conjugate_b = true});
+    return;
+  }
+  const std::int64_t work = complex_product_work * count * in.rows * in.columns();
+  split_work(std::ptrdiff_t{in.outer}, 1, work, [&](std::ptrdiff_t first, std::ptrdiff_t end) {
+    for (std::ptrdiff_t slab = first; slab < end; ++slab) {
+      multiply({count, in.inner, in.rows}, {vectors.data, 1, vectors.stride},
+               {in.data + slab * in.rows * in.inner, in.inner},
+               {out + slab * count * in.inner, in.inner}, {.conjugate_a = true});
+    }
+  });
 }
 
 int complex_lanes() {

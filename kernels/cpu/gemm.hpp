@@ -3,6 +3,7 @@
 #include <cstddef>
 
 #include "kernels/common/tensor.hpp"
+#include "kernels/cpu/gram.hpp"
 
 namespace scatterloc::cpu {
 
@@ -38,6 +39,10 @@ struct ProductForm {
 /// when `columns` is a multiple of complex_lanes().
 void multiply(ProductSize size, StridedMatrix a, RowMajor<const Complex> b, RowMajor<Complex> c,
               ProductForm form = {});
+
+/// Multiplies `in` along its rows by the adjoint of `vectors`, which is in.rows by `count`. `out`
+/// is in.outer by `count` by in.inner.
+void project_rows(const Unfolding& in, RowMajor<const Complex> vectors, int count, Complex* out);
 
 /// Complex numbers in one vector of the instruction set in use.
 int complex_lanes();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/gram.cpp"
@@ -78,6 +79,15 @@ HWY_INLINE void add_tile(const Complex* block, int columns, int i, int j, int ro
   }
 }
 
+void add_rows(const Complex* block, int columns, int first, int end, int rows,
+              std::complex<double>* gram) {
+  for (int i = first; i < end; i += 2) {
+    for (int j = 0; j <= i; j += 2) {
+      add_tile(block, columns, i, j, rows, gram);
+    }
+  }
+}
+
 void add_lower_triangle(const Unfolding& unfolding, std::complex<double>* gram) {
   const int rows = unfolding.rows;
   thread_local AlignedVector<Complex> block;
@@ -88,11 +98,9 @@ void add_lower_triangle(const Unfolding& unfolding, std::complex<double>* gram) 
       std::ranges::fill(block, 0);
     }
     gather_block(unfolding, first, count, block.data(), block_stride);
-    for (int i = 0; i < rows; i += 2) {
-      for (int j = 0; j <= i; j += 2) {
-        add_tile(block.data(), count, i, j, rows, gram);
-      }
-    }
+    const Complex* gathered = block.data();  // `block` is another on each thread
+    split_work(rows, 2, complex_product_work * count * rows * rows / 2,
+               [=](int row, int end) { add_rows(gathered, count, row, end, rows, gram); });
   }
 }
 

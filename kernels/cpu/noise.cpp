@@ -1,6 +1,7 @@
 #include <array>
 #include <cstdint>
 
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -82,13 +83,13 @@ HWY_INLINE void gaussian(Words radius_word, Words angle_word, Floats& re, Floats
   im = scaled * cosine;
 }
 
-/// Fills whole blocks of noise and returns how many entries that was.
-std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t count) {
+/// Fills whole blocks within the entries [first, end), and returns where they end.
+std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t first, std::size_t end) {
   // Philox's rounds form one long chain; several vectors at a time keep the multipliers busy.
   constexpr int chains = 3;
   constexpr std::size_t lanes = hn::MaxLanes(words);
-  std::size_t pair = 0;
-  for (; 2 * (pair + chains * lanes) <= count; pair += chains * lanes) {
+  std::size_t pair = first / 2;
+  for (; 2 * (pair + chains * lanes) <= end; pair += chains * lanes) {
     Counters counters[chains];
 #pragma GCC unroll 4
     for (int c = 0; c < chains; ++c) {
@@ -121,8 +122,9 @@ std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t count) {
 
 #else
 
-std::size_t draw_blocks(TrialKey /*key*/, Complex* /*noise*/, std::size_t /*count*/) {
-  return 0;
+std::size_t draw_blocks(TrialKey /*key*/, Complex* /*noise*/, std::size_t first,
+                        std::size_t /*end*/) {
+  return first;
 }
 
 #endif
@@ -136,14 +138,18 @@ namespace scatterloc::cpu {
 HWY_EXPORT(draw_blocks);
 
 void draw_noise(TrialKey key, std::span<Complex> noise) {
-  const std::size_t done = HWY_DYNAMIC_DISPATCH(draw_blocks)(key, noise.data(), noise.size());
-  for (std::size_t i = done; i < noise.size(); i += 2) {
-    const std::array<float, 4> pair = noise_pair(key, static_cast<std::uint32_t>(i / 2));
-    noise[i] = {pair[0], pair[1]};
-    if (i + 1 < noise.size()) {
-      noise[i + 1] = {pair[2], pair[3]};
+  constexpr int widest_block = 96;  // of draw_blocks, and a multiple of the others
+  const auto draw = [&](std::size_t first, std::size_t end) {
+    const std::size_t done = HWY_DYNAMIC_DISPATCH(draw_blocks)(key, noise.data(), first, end);
+    for (std::size_t i = done; i < end; i += 2) {
+      const std::array<float, 4> pair = noise_pair(key, static_cast<std::uint32_t>(i / 2));
+      noise[i] = {pair[0], pair[1]};
+      if (i + 1 < end) {
+        noise[i + 1] = {pair[2], pair[3]};
+      }
     }
-  }
+  };
+  split_work(noise.size(), widest_block, streamed_entry_work * std::ssize(noise), draw);
 }
 
 }  // namespace scatterloc::cpu

@@ -1,6 +1,7 @@
 #include "kernels/cpu/real_matrix.hpp"
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/real_matrix.cpp"
@@ -167,16 +168,31 @@ HWY_EXPORT(multiply_doubles);
 HWY_EXPORT(dot_floats);
 HWY_EXPORT(dot_doubles);
 
+namespace {
+
+template <typename T, typename Kernel>
+void multiply_in_parts(const Kernel& kernel, const Block<const T>& a, const Block<const T>& b,
+                       const Block<T>& c, Update update) {
+  constexpr std::int64_t product_work = std::is_same_v<T, double> ? 2 : 1;
+  split_product(c.rows, c.columns, product_work * a.columns,
+                [&](int row, int column, int rows, int columns) {
+                  kernel(a.part(row, 0, rows, a.columns), b.part(0, column, b.rows, columns),
+                         c.part(row, column, rows, columns), update);
+                });
+}
+
+}  // namespace
+
 void multiply(Block<const float> a, Block<const float> b, Block<float> c, Update update) {
   SCATTERLOC_EXPECT(a.rows == c.rows && a.columns == b.rows && b.columns == c.columns);
   SCATTERLOC_EXPECT(b.column_stride == 1 && c.column_stride == 1);
-  HWY_DYNAMIC_DISPATCH(multiply_floats)(a, b, c, update);
+  multiply_in_parts(HWY_DYNAMIC_DISPATCH(multiply_floats), a, b, c, update);
 }
 
 void multiply(Block<const double> a, Block<const double> b, Block<double> c, Update update) {
   SCATTERLOC_EXPECT(a.rows == c.rows && a.columns == b.rows && b.columns == c.columns);
   SCATTERLOC_EXPECT(b.column_stride == 1 && c.column_stride == 1);
-  HWY_DYNAMIC_DISPATCH(multiply_doubles)(a, b, c, update);
+  multiply_in_parts(HWY_DYNAMIC_DISPATCH(multiply_doubles), a, b, c, update);
 }
 
 void column_dots(Block<const float> a, Block<const float> b, float* dots) {

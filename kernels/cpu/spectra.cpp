@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/gram.hpp"
 
@@ -106,9 +107,12 @@ ModeSpectrum mode_spectrum(const ChannelTensor& tensor, int mode) {
 
 ModeSpectra mode_spectra(const ChannelTensor& tensor) {
   ModeSpectra spectra;
-  for (int mode = 0; mode < mode_count; ++mode) {
-    spectra[mode] = mode_spectrum(tensor, mode);
-  }
+  // A small tensor's modes are too short to be worth a thread each.
+  split_work(mode_count, 1, streamed_entry_work * tensor.shape.size(), [&](int first, int end) {
+    for (int mode = first; mode < end; ++mode) {
+      spectra[mode] = mode_spectrum(tensor, mode);
+    }
+  });
   return spectra;
 }
 

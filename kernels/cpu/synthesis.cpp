@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
 
@@ -14,6 +15,7 @@ namespace {
 constexpr std::size_t terms_per_pass = 256;
 constexpr int least_columns = 48;
 constexpr int rows_per_product = 24;
+constexpr int entries_per_line = 64 / sizeof(Complex);
 
 /// A right factor this wide takes 2 MiB, and a wider one would leave the cache.
 constexpr int most_columns = 1024;
@@ -157,58 +159,66 @@ class Synthesizer {
   }
 
   /// The product's rows [begin, end), and with `mirror` those as far from its last row.
-  void multiply_rows(int split, int begin, int end, bool accumulate, bool mirror, Complex* tensor) {
+  void multiply_rows(int split, int begin, int end, bool accumulate, bool mirror,
+                     Complex* tensor) const {
     const int columns = shape_.stride(split - 1);
     Complex* last_row = tensor + shape_.size() - columns;
-    for (int first = begin; first < end; first += rows_per_product) {
-      const int count = std::min(rows_per_product, end - first);
-      fill_left(split, first, count);
-      multiply(
-          {count, columns, count_}, {left_.data(), width_}, {right_.data(), columns},
-          {tensor + first * columns, columns},
-          {.accumulate = accumulate, .mirrored = mirror ? last_row - first * columns : nullptr});
-    }
+    const std::int64_t work = complex_product_work * count_ * (end - begin) * columns;
+    split_work(end - begin, rows_per_product, work, [&](int from, int to) {
+      thread_local AlignedVector<Complex> left, row;
+      left.resize(static_cast<std::size_t>(rows_per_product) * width_);
+      for (int first = begin + from; first < begin + to; first += rows_per_product) {
+        const int count = std::min(rows_per_product, begin + to - first);
+        fill_left(split, first, count, row, left.data());
+        multiply(
+            {count, columns, count_}, {left.data(), width_}, {right_.data(), right_stride_},
+            {tensor + first * columns, columns},
+            {.accumulate = accumulate, .mirrored = mirror ? last_row - first * columns : nullptr});
+      }
+    });
   }
 
-  void fill_left(int split, int first, int count) {
+  void fill_left(int split, int first, int count, AlignedVector<Complex>& row,
+                 Complex* left) const {
     const int extent = shape_[split - 1];
-    left_.resize(static_cast<std::size_t>(rows_per_product) * width_);
     for (int done = 0; done < count;) {
       const int offset = (first + done) % extent;
       const int run = std::min(extent - offset, count - done);
-      khatri_rao(product_row(0, split - 1, (first + done) / extent), 1,
-                 &steering_[split - 1][offset * width_], run, width_, &left_[done * width_]);
+      khatri_rao(product_row(0, split - 1, (first + done) / extent, row), 1,
+                 &steering_[split - 1][offset * width_], run, width_, left + done * width_);
       done += run;
     }
   }
 
   void fill_right(int split) {
     const int columns = shape_.stride(split - 1);
-    right_.resize(static_cast<std::size_t>(count_) * columns);
+    // An odd number of cache lines spreads a column over the cache's sets.
+    right_stride_ = ((columns + entries_per_line - 1) / entries_per_line | 1) * entries_per_line;
+    right_.resize(static_cast<std::size_t>(count_) * right_stride_);
     for (int column = 0; column < columns; ++column) {
-      const Complex* row = product_row(split, modes_, column);
+      const Complex* row = product_row(split, modes_, column, row_);
       Complex* entry = &right_[column];
-      for (const Complex* end = row + count_; row != end; ++row, entry += columns) {
+      for (const Complex* end = row + count_; row != end; ++row, entry += right_stride_) {
         std::memcpy(entry, row, sizeof(Complex));  // one move, where assignment takes two
       }
     }
   }
 
-  /// Row `index` of the Khatri-Rao product of the modes [first, end); valid until the next call.
-  const Complex* product_row(int first, int end, int index) {
+  /// Row `index` of the Khatri-Rao product of the modes [first, end), which may lie in `row`.
+  const Complex* product_row(int first, int end, int index, AlignedVector<Complex>& row) const {
     if (first == end) {
-      row_.assign(width_, 1);
-      return row_.data();
+      row.assign(width_, 1);
+      return row.data();
     }
-    row_.resize(width_);
+    row.resize(width_);
     const Complex* product = nullptr;
     for (int mode = end - 1; mode >= first; --mode) {
       const Complex* factor = &steering_[mode][index % shape_[mode] * width_];
       index /= shape_[mode];
       if (product != nullptr) {
-        khatri_rao(product, 1, factor, 1, width_, row_.data());
+        khatri_rao(product, 1, factor, 1, width_, row.data());
       }
-      product = product != nullptr ? row_.data() : factor;
+      product = product != nullptr ? row.data() : factor;
     }
     return product;
   }
@@ -217,9 +227,10 @@ class Synthesizer {
   int modes_ = 0;  // in use; the others have extent 1
   int count_ = 0;
   int width_ = 0;
+  int right_stride_ = 0;
   std::array<AlignedVector<Complex>, mode_count> steering_;  // extent by width_
   std::array<AlignedVector<Complex>, 2> sides_;              // one end's tones along y and z
-  AlignedVector<Complex> elements_, left_, right_, row_;
+  AlignedVector<Complex> elements_, right_, row_;
 };
 
 Synthesizer& thread_synthesizer() {

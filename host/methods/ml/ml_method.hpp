@@ -9,9 +9,9 @@ struct MlOptions {
   int surface_count = 0;  // planes to fit; 0 finds their number from the data
 };
 
-/// The maximum-likelihood method: paths, position and planes from one tensor. It is deterministic
-/// and runs on the calling thread, and many threads may call it at once.
-/// `checks_assumptions` is as in MethodInput.
+/// The maximum-likelihood method: paths, position and planes from one tensor. It is deterministic,
+/// and many threads may call it at once. Idle threads of the caller's arena help with a large
+/// tensor. `checks_assumptions` is as in MethodInput.
 Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOptions& options,
                  bool checks_assumptions = false);
 

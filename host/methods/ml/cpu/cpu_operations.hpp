@@ -2,7 +2,7 @@
 
 #include "host/methods/ml/dense_operations.hpp"
 
-// The CPU's DenseOperations. They refer to their arguments, and work on the calling thread.
+// The CPU's DenseOperations. They refer to their arguments.
 
 namespace scatterloc {
 
