@@ -247,6 +247,7 @@ LinkOutcome run_links(const LinkRun& run, const Monitor& monitor, LinkTables* me
   if (map) {
     describe_map(*map, monitor);
   }
+  monitor.warn_of(tally.path_cap_warning());
   if (const std::string advice = tally.advice(run.estimated_paths.has_value()); !advice.empty()) {
     monitor.warn(advice);
   }

@@ -5,6 +5,7 @@
 #include "host/commands/inspect.hpp"
 #include "host/commands/result_folder.hpp"
 #include "host/commands/workload.hpp"
+#include "host/methods/ml/ml_method.hpp"
 #include "host/results/stored_run.hpp"
 #include "host/tables/replay_output.hpp"
 #include "host/tables/simulation_output.hpp"
@@ -47,6 +48,11 @@ std::string replay(const ReplayRequest& request, const Session& session) {
   Replay replayed;
   session.run(
       [&] { replayed = replay_trial(config, point, request.trial, *session.open_backend()); });
+  for (const ReplayedFix& one : replayed.fixes) {
+    if (one.fix.path_cap > 0) {
+      session.monitor.warn(path_cap_warning(one.fix.path_cap, "this trial"));
+    }
+  }
   if (const std::unique_ptr<ResultFolder> folder = open_results(
           request.output, replay_file_names(), input_files(source, config), to_toml(at_point))) {
     write_replay_files(*folder, at_point, replayed, session.monitor);

@@ -52,6 +52,7 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
     write_file(folder / config_name, config_text);  // a kill may have left an earlier run's
   }
   write_sweep_tables(folder, summary);
+  session.monitor.warn_of(path_cap_warning(summary));
   session.monitor.warn_of(is_reproduction ? write_paper_report(folder, summary)
                                           : write_sweep_report(folder, summary));
   if (summary.complete && !lacks_reference) {

@@ -94,6 +94,7 @@ class FolderSweep {
     monitor.end();
 
     outcome.summary = summarize(*store, config, options.wanted, monitor, skipped);
+    monitor.warn_of(path_cap_warning(outcome.summary));
     if (folder_) {
       if (workload.is_long()) {
         monitor.note("writing the summary and the report; the trials are safely stored");

@@ -67,7 +67,7 @@ void apply_common_doubt(Doubt doubt, Fix& fix) {
 }
 
 Fix withdrawn(const Fix& fix, Doubt doubt) {
-  Fix result{.status = FixStatus::inconsistent, .doubt = doubt};
+  Fix result{.status = FixStatus::inconsistent, .doubt = doubt, .path_cap = fix.path_cap};
   for (const MappedPath& path : fix.paths) {
     result.paths.push_back({path.ray});
   }

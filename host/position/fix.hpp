@@ -106,6 +106,7 @@ struct Fix {
   AlternativeLeads leads;
   /// What the solver was given of a user's tensor, so that a shared map can solve it again.
   std::shared_ptr<const ObservedLink> observed;
+  int path_cap = 0;  // the most paths allowed, if that is what ended the search for more
 
   bool ok() const { return status == FixStatus::ok; }
 };

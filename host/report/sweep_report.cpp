@@ -111,6 +111,7 @@ Page sweep_page(const std::filesystem::path& folder, const Summary& summary,
   page.paragraph(describe_link(summary.config));
   add_incomplete_notice(page, summary);
   add_skipped_notice(page, summary, grid);
+  add_path_cap_notice(page, summary, grid);
   if (!grid.cells.empty()) {
     const GridView pooled = GridView::pooled(summary);
     const bool is_pooled = grid.has_many_positions();

@@ -165,6 +165,22 @@ void add_skipped_notice(Page& page, const Summary& summary, const GridView& grid
   add_table(page, grid, std::move(table), true);
 }
 
+void add_path_cap_notice(Page& page, const Summary& summary, const GridView& grid) {
+  const std::optional<std::string> warning = path_cap_warning(summary);
+  if (!warning) {
+    return;
+  }
+  page.notice(*warning + ".");
+  Table table = keyed_table("Trials at the cap of paths", grid, {"trials", "at the cap"});
+  for (const Cell& cell : grid.cells) {
+    if (const MetricSummary* row = cell.results->find("path_cap")) {
+      add_row(table, grid, cell,
+              {std::to_string(cell.results->trials), std::to_string(row->trials)});
+    }
+  }
+  add_table(page, grid, std::move(table), true);
+}
+
 void add_coverage_table(Page& page, const Summary& summary, const GridView& pooled) {
   Table table = keyed_table("Position error in metres, over all positions", pooled,
                             {"positions", "skipped", "trials", "failed", "RMSE"});

@@ -15,6 +15,9 @@ void add_incomplete_notice(Page& page, const Summary& summary);
 /// Adds nothing if no point is skipped.
 void add_skipped_notice(Page& page, const Summary& summary, const GridView& grid);
 
+/// Adds nothing if no trial stopped at its cap of paths.
+void add_path_cap_notice(Page& page, const Summary& summary, const GridView& grid);
+
 /// The rows of coverage.csv.
 void add_coverage_table(Page& page, const Summary& summary, const GridView& pooled);
 

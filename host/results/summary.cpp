@@ -25,6 +25,8 @@ class MetricTally {
       : row_{std::string(trial_metrics()[index].name), "all"}, index_(index) {
     if (trial_metrics()[index].is_sampled) {
       sampled_trials_ = sampled_trials;
+    } else if (trial_metrics()[index].is_event) {
+      sampled_trials_ = max_trials;
     }
   }
 

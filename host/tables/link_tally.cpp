@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "host/base/text_table.hpp"
+#include "host/methods/ml/ml_method.hpp"
 #include "host/tables/link_advice.hpp"
 
 namespace scatterloc {
@@ -26,6 +27,8 @@ std::string printable(std::string text) {
 void LinkTally::add(const LinkRecord& record, const Fix& fix) {
   ++count_;
   ++statuses_[fix.status];
+  capped_ += fix.path_cap > 0 ? 1 : 0;
+  path_cap_ = std::max(path_cap_, fix.path_cap);
   if (fix.doubt != Doubt::none) {
     ++doubts_[fix.doubt];
   }
@@ -98,11 +101,17 @@ void LinkTally::write_score(const TableTarget& target) const {
   table.commit();
 }
 
+std::string LinkTally::links(std::size_t some) const {
+  return count_ == 1 ? std::string("the link") : fmt::format("{} of {} links", some, count_);
+}
+
+std::optional<std::string> LinkTally::path_cap_warning() const {
+  return capped_ > 0 ? std::optional(scatterloc::path_cap_warning(path_cap_, links(capped_)))
+                     : std::nullopt;
+}
+
 std::string LinkTally::advice(bool from_tensors) const {
   const auto by_count = [](const auto& entry) { return entry.second; };
-  const auto links = [&](std::size_t some) {
-    return count_ == 1 ? std::string("the link") : fmt::format("{} of {} links", some, count_);
-  };
   if (!doubts_.empty()) {
     const auto& [doubt, count] = *std::ranges::max_element(doubts_, {}, by_count);
     if (count >= least_doubting_share * count_) {

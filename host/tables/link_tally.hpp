@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -25,6 +26,9 @@ class LinkTally {
   /// Which option to try, if many links share a doubt or few are `ok`; otherwise empty.
   std::string advice(bool from_tensors) const;
 
+  /// Absent unless some links stopped at their cap of paths.
+  std::optional<std::string> path_cap_warning() const;
+
   /// The score as a table; it has no rows where no truth is known.
   void write_score(const TableTarget& target) const;
 
@@ -42,10 +46,13 @@ class LinkTally {
 
   std::vector<Score> scores() const;
   std::string score_text() const;
+  std::string links(std::size_t some) const;  // such as "3 of 10 links"
 
   Unknowns unknowns_;
   std::size_t most_rows_;
   std::size_t count_ = 0;
+  std::size_t capped_ = 0;
+  int path_cap_ = 0;
   std::vector<std::vector<std::string>> rows_;
   std::map<FixStatus, std::size_t> statuses_;
   std::map<Doubt, std::size_t> doubts_;

@@ -7,6 +7,7 @@
 
 #include "host/base/text_table.hpp"
 #include "host/base/value_reading.hpp"
+#include "host/methods/ml/ml_method.hpp"
 #include "kernels/common/portable.hpp"
 
 namespace scatterloc {
@@ -328,6 +329,23 @@ std::string format_summary(const Summary& summary, bool has_files) {
     parts.push_back(format_skipped(summary, has_files));
   }
   return fmt::format("{}", fmt::join(parts, "\n"));
+}
+
+std::optional<std::string> path_cap_warning(const Summary& summary) {
+  std::uint64_t capped = 0;
+  std::uint64_t trials = 0;
+  int cap = 0;  // the highest, if an axis sweeps it
+  for (const SeriesSummary& results : summary.series) {
+    trials += results.series.method == "ml" ? results.trials : 0;
+    if (const MetricSummary* row = results.find("path_cap")) {
+      capped += row->trials;
+      cap = std::max(cap, static_cast<int>(row->median));
+    }
+  }
+  if (capped == 0) {
+    return std::nullopt;
+  }
+  return path_cap_warning(cap, fmt::format("{} of {} trials", capped, trials));
 }
 
 std::string replay_command(const std::filesystem::path& folder, const SweepPlan& plan,

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <filesystem>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -35,6 +36,9 @@ void write_sweep_tables(const std::filesystem::path& folder, const Summary& summ
 /// The tables that a sweep prints. Long lists of positions are left to the files, if it
 /// `has_files`.
 std::string format_summary(const Summary& summary, bool has_files);
+
+/// Absent unless some trials stopped at their cap of paths.
+std::optional<std::string> path_cap_warning(const Summary& summary);
 
 /// The shell command that replays a trial of the run in `folder`.
 std::string replay_command(const std::filesystem::path& folder, const SweepPlan& plan,

@@ -27,6 +27,10 @@ double paths_found(const TrialOutcome& trial) {
   return count == 0 && trial.method.is_own ? no_value : static_cast<double>(count);
 }
 
+double path_cap_reached(const TrialOutcome& trial) {
+  return trial.fix.path_cap > 0 ? trial.fix.path_cap : no_value;
+}
+
 double cp_misfit(const TrialOutcome& trial) {
   return trial.decomposition != nullptr ? trial.decomposition->misfit : no_value;
 }
@@ -124,6 +128,7 @@ std::vector<Metric> metric_table() {
       {"y", "", position, estimated_coordinate_m<1>, nullptr, only_stored},
       {"z", "", position, estimated_coordinate_m<2>, nullptr, only_stored},
       {"sigma_m", "", position, predicted_error_m, nullptr, only_stored},
+      {.name = "path_cap", .group = position, .of_trial = path_cap_reached, .is_event = true},
 
       {"mean_delay_m", "mean\ndelay (m)", cluster, nullptr, mean_error<0>},
       {"mean_aod_az_deg", "mean\nAoD az. (°)", cluster, nullptr, mean_error<1>},

@@ -44,6 +44,8 @@ struct Metric {
   /// Only the first sweep.bound_trials get it. Its row counts only the trials that have it, and is
   /// left out if none has.
   bool is_sampled = false;
+  /// It marks the trials in which something happened. Its row is as a sampled metric's.
+  bool is_event = false;
 };
 
 /// The table's two kinds of entry, each in the order of summary.csv. The position's error is first.

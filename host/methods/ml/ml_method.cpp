@@ -1,5 +1,7 @@
 #include "host/methods/ml/ml_method.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <numbers>
@@ -13,6 +15,9 @@
 
 namespace scatterloc {
 namespace {
+
+/// The Gauss-Newton matrix of so many paths takes up to 100 MB.
+constexpr int highest_path_cap = 512;
 
 /// One block of a band must predict the position to this share of a fringe, so that the next fringe
 /// is many standard deviations away.
@@ -150,6 +155,7 @@ class TensorFit {
     Fix fine = fit_scene(link, 0, std::move(start)).fix;
     if (fine.ok() &&
         (fine.position - coarse.fix.position).norm() < agreeing_sigmas * *coarse.fix.sigma_m) {
+      fine.path_cap = std::max(fine.path_cap, coarse.fix.path_cap);
       coarse.fix = std::move(fine);
     }
     return coarse;
@@ -181,6 +187,7 @@ class TensorFit {
     fix->doubt = solution.doubt;
     fix->leads = solution.leads;
     fix->observed = scene.observed;
+    fix->path_cap = scene.most_paths >= options_.max_paths ? options_.max_paths : 0;
     sort_by_gain(*fix);
     return {
         *std::move(fix), model, scene.fit.paths().cost,
@@ -252,21 +259,34 @@ Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOpt
   return fit_tensor(link, TensorSource(tensor), options, checks_assumptions);
 }
 
+std::string path_cap_warning(int cap, std::string_view cases) {
+  const std::string remedy =
+      cap < highest_path_cap
+          ? fmt::format("raise ml.max_paths, as with --set ml.max_paths={}, which takes more time",
+                        std::min(2 * cap, highest_path_cap))
+          : "ml.max_paths goes no higher, and the strongest paths are kept";
+  return fmt::format(
+      "ml stopped at its cap of {} path{} for {}. Any weaker paths are left out, which can cost "
+      "accuracy and parts of the map; {}",
+      cap, cap == 1 ? "" : "s", cases, remedy);
+}
+
 Method ml_method() {
-  return {.name = "ml",
-          .summary = "maximum likelihood",
-          .locate = locate_input,
-          .keys =
-              [](MethodOptions& all) {
-                MlOptions& options = all.of<MlOptions>();
-                return std::vector{
-                    field::single("ml.max_paths", options.max_paths, field::Whole{1, 512}),
-                    field::surface_count("ml.surfaces", options.surface_count, max_surfaces)};
-              },
-          .fits_on_device = true,
-          .fits_planes = true,
-          .estimates_turn = true,
-          .in_default_sweep = true};
+  return {
+      .name = "ml",
+      .summary = "maximum likelihood",
+      .locate = locate_input,
+      .keys =
+          [](MethodOptions& all) {
+            MlOptions& options = all.of<MlOptions>();
+            return std::vector{
+                field::single("ml.max_paths", options.max_paths, field::Whole{1, highest_path_cap}),
+                field::surface_count("ml.surfaces", options.surface_count, max_surfaces)};
+          },
+      .fits_on_device = true,
+      .fits_planes = true,
+      .estimates_turn = true,
+      .in_default_sweep = true};
 }
 
 }  // namespace scatterloc

@@ -15,6 +15,9 @@ struct MlOptions {
 Fix locate_by_ml(const LinkSetup& link, const ChannelTensor& tensor, const MlOptions& options,
                  bool checks_assumptions = false);
 
+/// The cause and remedy of a Fix::path_cap. `cases` is such as "3 of 10 trials".
+std::string path_cap_warning(int cap, std::string_view cases);
+
 Method ml_method();
 
 }  // namespace scatterloc

@@ -142,7 +142,7 @@ class SceneGrowth {
     if (path_count() > 0) {
       finish();
     }
-    return {std::move(fit_), std::move(solution_), clutter_, strained_};
+    return {std::move(fit_), std::move(solution_), clutter_, strained_, most_so_far_};
   }
 
  private:

@@ -14,7 +14,8 @@ struct GrownScene {
   /// The noise variance, or more while the residual holds paths that the model lacks: the variance
   /// at which its strongest peak would pass for noise.
   double clutter;
-  bool strained;  // the paths agree only if the arrays are allowed a calibration error
+  bool strained;       // the paths agree only if the arrays are allowed a calibration error
+  int most_paths = 0;  // that the model had after any round
   std::shared_ptr<const ObservedLink> observed = nullptr;  // by check_scene()
 };
 

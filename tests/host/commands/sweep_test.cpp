@@ -4,6 +4,7 @@
 #include <cmath>
 #include <set>
 
+#include "host/commands/inspect.hpp"
 #include "host/commands/sweep.hpp"
 #include "host/methods/esprit/esprit_method.hpp"
 #include "host/methods/own_method.hpp"
@@ -62,6 +63,36 @@ TEST_F(Sweep, AddingAMethodChangesNoOther) {
   run("extended", {{"sweep.trials", "3"}, {"sweep.method", "esprit,ml"}});
   EXPECT_EQ(csv("extended"), csv("fresh"));
   EXPECT_TRUE(contains(csv("fresh"), "ml,all,on,0.6,10,20,plane_offset_m,ground,3,"));
+}
+
+TEST_F(Sweep, TrialsAtTheCapOfPathsAreCountedAcrossRuns) {
+  std::string messages;
+  session.monitor.on_message = [&](Severity severity, const std::string& text) {
+    messages += with_severity(severity, text);
+  };
+  const auto with_trials = [&](const char* trials) {
+    return run("out", {{"sweep.trials", trials},
+                       {"sweep.snr_db", "10"},
+                       {"sweep.los", "off"},
+                       {"sweep.method", "ml"},
+                       {"sweep.axes.ml.max_paths", "2,512"}});
+  };
+  with_trials("2");
+  const Summary summary = with_trials("3");
+  ASSERT_EQ(summary.series.size(), 2U);
+  ASSERT_NE(summary.series[0].find("path_cap"), nullptr);
+  EXPECT_EQ(summary.series[0].find("path_cap")->trials, 3);
+  EXPECT_EQ(summary.series[1].find("path_cap"), nullptr);
+  const std::string cause = "ml stopped at its cap of 2 paths for 3 of 6 trials";
+  EXPECT_TRUE(contains(messages, "warning: " + cause));
+  EXPECT_TRUE(contains(messages, "--set ml.max_paths=4"));
+  EXPECT_TRUE(contains(read_file(scratch / "out" / "report.html"), cause));
+  EXPECT_TRUE(contains(csv("out"), ",path_cap,all,3,0,2,"));
+
+  messages.clear();
+  commands::replay({{small_scene_file(), "", {{"sweep.method", "ml"}, {"ml.max_paths", "1"}}}},
+                   session);
+  EXPECT_TRUE(contains(messages, "warning: ml stopped at its cap of 1 path for this trial"));
 }
 
 TEST_F(Sweep, AnotherSceneOrSeedIsRefusedByKey) {

@@ -49,6 +49,14 @@ def test_each_command_writes_the_same_files(tmp_path):
         scatterloc.locate(trials.paths, links, out=tmp_path / "d")
 
 
+def test_the_cap_of_paths_is_a_warning():
+    config = {**SMALL, "ml": {"max_paths": 2}}
+    with pytest.warns(UserWarning, match="cap of 2 paths for 3 of 3 links.*ml.max_paths=4"):
+        scatterloc.estimate(scatterloc.simulate(config, **POINT).channel, config)
+    with pytest.warns(UserWarning, match="cap of 2 paths for 3 of 3 trials"):
+        scatterloc.sweep(config, method="ml", los=False, **POINT)
+
+
 def test_estimate_warns_and_takes_an_own_estimator_with_each_links_transmitter():
     channel = scatterloc.simulate(SMALL, **POINT).channel
     with pytest.warns(UserWarning, match="selection"):

@@ -293,6 +293,9 @@ TEST(MlMethod, KeepsToTheCapOnPaths) {
   const Fix fix = locate_by_ml(link, tensor_of(link, bounces(link), 20), {.max_paths = 3});
   EXPECT_EQ(fix.paths.size(), 3U);
   expect_at(fix, rx, 0.5);
+  EXPECT_EQ(fix.path_cap, 3);
+  EXPECT_EQ(withdrawn(fix, Doubt::clock).path_cap, 3);
+  EXPECT_EQ(locate_by_ml(link, tensor_of(link, bounces(link), 20), {}).path_cap, 0);
 }
 
 struct Trial {
