@@ -247,6 +247,7 @@ Page paper_page(const std::filesystem::path& folder, const Summary& summary, con
   add_figures(page, grid, summary.config, rows);
 
   page.section("All points");
+  add_path_cap_notice(page, summary, grid);
   add_position_table(page, grid);
   add_cluster_tables(page, summary, grid);
   add_run_details(page, folder, summary, grid);
