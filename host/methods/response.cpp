@@ -6,6 +6,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
+#include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
@@ -19,6 +20,40 @@ std::vector<int> first_places(int count) {
 
 double mean_of(const std::vector<int>& places) {
   return std::accumulate(places.begin(), places.end(), 0.0) / static_cast<double>(places.size());
+}
+
+/// Place by path: exp(j * (place - middle) * w), and its derivative by the frequency w of `mode`.
+std::array<ComplexTable, 2> centred_tones(const std::vector<int>& places,
+                                          std::span<const Vector5> frequencies, int mode) {
+  const auto rows = static_cast<int>(places.size());
+  const auto count = static_cast<int>(frequencies.size());
+  const int padded = cpu::padded_paths(count);
+  const double middle = mean_of(places);
+  const auto phasors = [&](double distance) {
+    return ComplexTable(1, padded, [&](int /*row*/, int p) {
+      return p >= count      ? 0.0
+             : distance == 0 ? 1.0
+                             : std::polar(1.0, distance * frequencies[p][mode]);
+    });
+  };
+  ComplexTable tones(rows, padded);
+  ComplexTable slopes(rows, padded);
+  ComplexTable step = phasors(places[0] - middle);
+  tones.re.array().row(0) = step.re.array();
+  tones.im.array().row(0) = step.im.array();
+  for (int i = 1, gap = 0; i < rows; ++i) {
+    if (places[i] - places[i - 1] != gap) {
+      gap = places[i] - places[i - 1];
+      step = phasors(gap);
+    }
+    multiply_entries(tones.all().part(i - 1, 0, 1, padded), step.all(),
+                     tones.all().part(i, 0, 1, padded));
+  }
+  for (int i = 0; i < rows; ++i) {
+    slopes.re.array().row(i) = (middle - places[i]) * tones.im.array().row(i);
+    slopes.im.array().row(i) = (places[i] - middle) * tones.re.array().row(i);
+  }
+  return {std::move(tones), std::move(slopes)};
 }
 
 }  // namespace
@@ -35,6 +70,15 @@ Response::Response(const LinkSetup& link, int which) : first_mode_(2 * which) {
       const Weights& weights = array.ports->weights;
       weights_ = ComplexTable(weights.rows(), weights.cols(), weights);
       mean_power_ = weights.squaredNorm();
+      const int last = elements() - 1;
+      mirrored_weights_ = {
+          ComplexTable(ports(), last / 2 + 1,
+                       [&](int port, int e) {
+                         return weights(port, e) + (2 * e < last ? weights(port, last - e) : 0.0);
+                       }),
+          ComplexTable(ports(), last / 2 + 1, [&](int port, int e) {
+            return std::complex(0.0, 1.0) * (weights(port, e) - weights(port, last - e));
+          })};
       return;
     }
   }
@@ -55,54 +99,73 @@ int Response::cells(int side) const {
   return span == 1 ? 1 : std::max<int>(span, std::lround(std::sqrt(12 * aperture(side) + 1)));
 }
 
+ComplexTable Response::centred_forms(std::span<const Vector5> frequencies, int slow_places) const {
+  const auto slow = centred_tones(places_[0], frequencies, first_mode_);
+  const auto fast = centred_tones(places_[1], frequencies, first_mode_ + sides() - 1);
+  const int padded = slow[0].columns();
+  ComplexTable forms(slow_places * fast[0].rows(), (1 + sides()) * padded);
+  for (int form = 0; form <= sides(); ++form) {
+    khatri_rao(slow[form == 1 ? 1 : 0].all().part(0, 0, slow_places, padded),
+               fast[form == 2 ? 1 : 0].all(),
+               forms.all().part(0, form * padded, forms.rows(), padded));
+  }
+  return forms;
+}
+
+ComplexTable Response::weigh_mirrored(const ComplexTable& half) const {
+  const auto& [by_re, by_im] = mirrored_weights_;
+  const auto signals = half.all().part(0, 0, by_re.columns(), half.columns());
+  ComplexTable at_ports(ports(), half.columns());
+  cpu::multiply(by_re.re.all(), signals.re, at_ports.re.all());
+  cpu::multiply(by_re.im.all(), signals.re, at_ports.im.all());
+  cpu::multiply(by_im.re.all(), signals.im, at_ports.re.all(), cpu::Update::add);
+  cpu::multiply(by_im.im.all(), signals.im, at_ports.im.all(), cpu::Update::add);
+  return at_ports;
+}
+
 ResponseTable Response::at(std::span<const Vector5> frequencies,
                            const Eigen::VectorXcd& element_gains) const {
   SCATTERLOC_EXPECT(element_gains.size() == 0 || element_gains.size() == elements());
   const auto count = static_cast<int>(frequencies.size());
   const int padded = cpu::padded_paths(count);
-  std::array<ComplexTable, 2> tones;
-  for (int side = 0; side < 2; ++side) {
-    tones[side] = ComplexTable(places_[side].size(), count, [&](int i, int p) {
-      const int place = places_[side][i];
-      return place == 0 ? 1.0 : std::polar(1.0, place * frequencies[p][first_mode_ + side]);
-    });
-  }
-  ComplexTable at_elements(elements(), (1 + sides()) * padded);
-  const std::array middles{mean_of(places_[0]), mean_of(places_[1])};
-  for (int e = 0; e < elements(); ++e) {
-    const std::array index{e / tones[1].rows(), e % tones[1].rows()};
-    const std::complex<double> gain = element_gains.size() > 0 ? element_gains[e] : 1.0;
-    for (int p = 0; p < count; ++p) {
-      const std::complex<double> value = gain * tones[0](index[0], p) * tones[1](index[1], p);
-      at_elements.set(e, p, value);
-      for (int side = 0; side < sides(); ++side) {
-        const double lever = places_[side][index[side]] - middles[side];
-        at_elements.set(e, (1 + side) * padded + p, {-lever * value.imag(), lever * value.real()});
-      }
-    }
+  const auto slow_places = static_cast<int>(places_[0].size());
+  ResponseTable table{count, padded};
+  if (element_gains.size() > 0) {
+    const ComplexTable plain = centred_forms(frequencies, slow_places);
+    ComplexTable signals(elements(), plain.columns(),
+                         [&](int e, int column) { return element_gains[e] * plain(e, column); });
+    table.elements = ComplexTable(elements(), padded, signals);
+    table.forms =
+        has_weights() ? cpu::product<double>(weights_.all(), signals.all()) : std::move(signals);
+  } else if (has_weights()) {
+    table.forms = weigh_mirrored(centred_forms(frequencies, (slow_places + 1) / 2));
+  } else {
+    table.forms = centred_forms(frequencies, slow_places);
   }
 
-  ResponseTable table{count, padded};
-  table.forms = has_weights() ? cpu::product<double>(weights_.all(), at_elements.all())
-                              : ComplexTable(at_elements);
   const Eigen::ArrayXd powers =
       column_dots(table.form(0), table.form(0)).real().cwiseMax(least_power_share * mean_power_);
   table.norms = powers.sqrt().head(count);
-  const Eigen::ArrayXd scales = powers.rsqrt();
-  for (int form = sides(); form >= 0; --form) {  // the response last, since the others need it
-    const Eigen::ArrayXcd along =
-        form == 0 ? Eigen::ArrayXcd::Zero(padded).eval()
-                  : column_dots(table.form(0), table.form(form)).array() / powers;
-    for (int port = 0; port < ports(); ++port) {
-      for (int p = 0, column = form * padded; p < count; ++p, ++column) {
-        table.forms.set(port, column,
-                        scales[p] * (table.forms(port, column) - along[p] * table.forms(port, p)));
-      }
+  const std::array middles{mean_of(places_[0]), mean_of(places_[1])};
+  ComplexTable scales(1, padded);  // to unit norm, and to the phase at the first place
+  for (int p = 0; p < count; ++p) {
+    double phase = 0;
+    for (int side = 0; side < sides(); ++side) {
+      phase += middles[side] * frequencies[p][first_mode_ + side];
     }
+    scales.set(0, p, std::polar(1.0, phase) / table.norms[p]);
+  }
+  for (int form = sides(); form >= 0; --form) {  // the response last, since the others need it
+    const auto columns = table.forms.all().part(0, form * padded, ports(), padded);
+    if (form > 0) {
+      const Eigen::VectorXcd dots = column_dots(table.form(0), table.form(form));
+      const ComplexTable along(1, padded, [&](int /*row*/, int p) { return dots[p] / powers[p]; });
+      multiply_entries(along.all(), table.form(0), columns, cpu::Update::subtract);
+    }
+    multiply_entries(scales.all(), columns, columns);
   }
   if (element_gains.size() > 0) {
-    table.elements = ComplexTable(elements(), padded,
-                                  [&](int e, int p) { return scales[p] * at_elements(e, p); });
+    multiply_entries(scales.all(), table.elements.all(), table.elements.all());
   }
   return table;
 }
@@ -116,68 +179,86 @@ ComplexTable Response::to_elements(cpu::ComplexBlock<const double> at_ports) con
           [&](int r, int c) { return std::complex(at_ports.re.row(r)[c], at_ports.im.row(r)[c]); }};
 }
 
-ResponseScan::ResponseScan(const Response& response) {
-  for (int side = 0; side < 2; ++side) {
-    const std::vector<int>& places = response.places(side);
-    const std::int64_t count = search_points(response.cells(side));
-    std::vector<std::complex<double>> circle(count);
-    for (int i = 0; i < count; ++i) {
-      circle[i] = std::polar(1.0, -2 * pi * i / count);
-    }
-    tones_[side] = ComplexFloats(count, places.size(), [&](std::int64_t point, int i) {
-      return circle[point * places[i] % count];
-    });
+void ScannedArray::assign(std::span<const Complex> entries) {
+  size_ = entries.size();
+  values_.resize(std::max(values_.size(), size_));
+  std::ranges::copy(entries, values_.begin());
+}
+
+void ScannedArray::project(std::span<const Complex> vectors, int rows, int inner) {
+  SCATTERLOC_EXPECT(vectors.size() % rows == 0);
+  if (size_ == 0) {
+    return;
   }
-  const int point_count = points(0) * points(1);
+  const auto count = static_cast<int>(vectors.size() / rows);
+  const cpu::Unfolding in{values_.data(), static_cast<int>(size_ / rows / inner), rows, inner};
+  size_ = size_ / rows * count;
+  spare_.resize(std::max(spare_.size(), size_));
+  cpu::project_rows(in, {vectors.data(), count}, count, spare_.data());
+  values_.swap(spare_);
+}
+
+ResponseScan::ResponseScan(const Response& response) : ports_(response.ports()) {
+  for (int side = 0; side < 2; ++side) {
+    const std::int64_t count = search_points(response.cells(side));
+    places_[side] = static_cast<int>(response.places(side).size());
+    points_[side] = static_cast<int>(count);
+    std::vector<Complex> circle(count);
+    for (int i = 0; i < count; ++i) {
+      circle[i] = Complex(std::polar(1.0, 2 * pi * i / count));
+    }
+    tones_[side].reserve(count * places_[side]);
+    for (const int place : response.places(side)) {
+      for (std::int64_t point = 0; point < count; ++point) {
+        tones_[side].push_back(circle[point * place % count]);
+      }
+    }
+  }
+  power_scales_.assign(static_cast<std::size_t>(points(0)) * points(1),
+                       static_cast<float>(1 / response.mean_power()));
   if (!response.has_weights()) {
-    scales_.setConstant(point_count, static_cast<float>(1 / std::sqrt(response.mean_power())));
     return;
   }
   const double unit = 1 / std::sqrt(response.mean_power());
-  adjoint_ = ComplexFloats(response.elements(), response.ports(), [&](int element, int port) {
-    return unit * std::conj(response.weights()(port, element));
+  const ComplexFloats weights(ports_, response.elements(), [&](int port, int element) {
+    return unit * response.weights()(port, element);
   });
-  const ComplexFloats responses = transform(adjoint_);
-  scales_ = (responses.re.array().square() + responses.im.array().square()).rowwise().sum();
-  scales_ = scales_.max(static_cast<float>(least_searched_share)).rsqrt();
+  weights_ = to_interleaved(weights.all());
+  ScannedArray responses;
+  responses.assign(to_interleaved(weights.all().adjoint()));
+  elements_to_grid(responses, ports_);
+  for (std::size_t point = 0; point < power_scales_.size(); ++point) {
+    const float power =
+        Eigen::VectorXcf::Map(&responses.entries()[point * ports_], ports_).squaredNorm();
+    power_scales_[point] = 1 / std::max(power, static_cast<float>(least_searched_share));
+  }
+}
+
+void ResponseScan::ports_to_elements(ScannedArray& array, int inner) const {
+  if (!weights_.empty()) {
+    array.project(weights_, ports_, inner);
+  }
 }
 
 /// One side after the other, which costs far less than both at once.
-ComplexFloats ResponseScan::transform(const ComplexFloats& at_elements) const {
-  const int columns = at_elements.columns();
-  const int slow = tones_[0].columns();
-  const int fast = tones_[1].columns();
-  if (fast == 1) {
-    return cpu::product<float>(tones_[0].all(), at_elements.all());
+void ResponseScan::elements_to_grid(ScannedArray& array, int inner) const {
+  for (int side = 1; side >= 0; inner *= points_[side--]) {
+    if (places_[side] > 1) {
+      array.project(tones_[side], places_[side], inner);
+    }
   }
-  ComplexFloats half(slow * points(1), columns);
-  for (int i = 0; i < slow; ++i) {
-    multiply(tones_[1].all(), at_elements.all().part(i * fast, 0, fast, columns),
-             half.all().part(i * points(1), 0, points(1), columns), cpu::Update::add);
-  }
-  ComplexFloats whole(points(0) * points(1), columns);
-  const auto every_nth_row = [&](ComplexFloats& matrix, int first, int rows) {
-    cpu::ComplexBlock<float> block = matrix.all().part(first, 0, rows, columns);
-    block.re.row_stride *= points(1);
-    block.im.row_stride *= points(1);
-    return block;
-  };
-  for (int j = 0; j < points(1); ++j) {
-    multiply(tones_[0].all(), every_nth_row(half, j, slow), every_nth_row(whole, j, points(0)),
-             cpu::Update::add);
-  }
-  return whole;
 }
 
 ComplexFloats ResponseScan::operator()(const ComplexFloats& at_ports) const {
-  ComplexFloats matches = adjoint_.rows() > 0
-                              ? transform(cpu::product<float>(adjoint_.all(), at_ports.all()))
-                              : transform(at_ports);
-  for (int point = 0; point < matches.rows(); ++point) {
-    matches.re.array().row(point) *= scales_[point];
-    matches.im.array().row(point) *= scales_[point];
-  }
-  return matches;
+  SCATTERLOC_EXPECT(at_ports.rows() == ports_);
+  const int columns = at_ports.columns();
+  ScannedArray array;
+  array.assign(to_interleaved(at_ports.all()));
+  ports_to_elements(array, columns);
+  elements_to_grid(array, columns);
+  return {points(0) * points(1), columns, [&](int point, int column) {
+            return std::sqrt(power_scales_[point]) * array.entries()[point * columns + column];
+          }};
 }
 
 }  // namespace scatterloc

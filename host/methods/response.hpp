@@ -65,11 +65,34 @@ class Response {
   ComplexTable to_elements(cpu::ComplexBlock<const double> at_ports) const;
 
  private:
+  /// The first `slow_places` rows of elements by (form, path), phased about the array's middle.
+  ComplexTable centred_forms(std::span<const Vector5> frequencies, int slow_places) const;
+
+  /// The weights times centred_forms(), from the first half of its rows.
+  ComplexTable weigh_mirrored(const ComplexTable& half) const;
+
   int first_mode_;
   std::array<std::vector<int>, 2> places_;
   Eigen::Vector2d repeats_ = Eigen::Vector2d::Ones();
   ComplexTable weights_;  // port by element; empty for the identity
+  /// What the real and the imaginary part of an element's signal give at the ports, along with its
+  /// conjugate at the mirrored element: port by element of the first half.
+  std::array<ComplexTable, 2> mirrored_weights_;
   double mean_power_;
+};
+
+/// A C-ordered array that is multiplied along one axis after another. It keeps its memory.
+class ScannedArray {
+ public:
+  void assign(std::span<const Complex> entries);
+  std::span<Complex> entries() { return {values_.data(), size_}; }
+
+  /// As cpu::project_rows, along an axis of `rows` whose entries are `inner` apart.
+  void project(std::span<const Complex> vectors, int rows, int inner);
+
+ private:
+  AlignedVector<Complex> values_, spare_;
+  std::size_t size_ = 0;
 };
 
 /// Matches vectors against a response at all the frequencies of a search grid.
@@ -78,17 +101,23 @@ class ResponseScan {
   explicit ResponseScan(const Response& response);
 
   /// Side s has frequencies 2 pi i / points(s); the second side varies fastest.
-  int points(int side) const { return tones_[side].rows(); }
+  int points(int side) const { return points_[side]; }
 
   /// Grid point by column: the inner products of the unit responses with the columns.
   ComplexFloats operator()(const ComplexFloats& at_ports) const;
 
- private:
-  ComplexFloats transform(const ComplexFloats& at_elements) const;
+  /// The same in three steps, along an axis whose entries are `inner` apart. A squared magnitude
+  /// from the second lacks the factor of the third, which has one for each grid point.
+  void ports_to_elements(ScannedArray& array, int inner) const;
+  void elements_to_grid(ScannedArray& array, int inner) const;
+  std::span<const float> power_scales() const { return power_scales_; }
 
-  std::array<ComplexFloats, 2> tones_;  // grid point by place, conjugated
-  ComplexFloats adjoint_;               // of the weights, scaled to a mean power of 1; or empty
-  Eigen::ArrayXf scales_;               // for each grid point
+ private:
+  int ports_;
+  std::array<int, 2> places_{}, points_{};
+  std::array<AlignedVector<Complex>, 2> tones_;  // place by grid point
+  AlignedVector<Complex> weights_;               // scaled to a mean power of 1; or empty
+  std::vector<float> power_scales_;
 };
 
 }  // namespace scatterloc

@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <complex>
+#include <span>
 #include <type_traits>
 
+#include "kernels/common/tensor.hpp"
 #include "kernels/cpu/real_matrix.hpp"
 
 // Complex matrices with their two parts apart, so that the real kernels serve them in float and in
@@ -88,6 +90,70 @@ ComplexMatrix<T> product(std::type_identity_t<ComplexBlock<const T>> a,
   multiply(a, b, c.all(), Update::add);
   return c;
 }
+
+/// A^H A, in half the multiplications of a product: its real part is symmetric and its imaginary
+/// part antisymmetric, so their sum holds both.
+inline ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
+  const int order = a.columns();
+  RealMatrix<double> sum(a.rows(), order);
+  RealMatrix<double> difference(a.rows(), order);
+  for (int r = 0; r < a.rows(); ++r) {
+    const auto re = Eigen::ArrayXd::Map(a.re.row(r), order);
+    const auto im = Eigen::ArrayXd::Map(a.im.row(r), order);
+    Eigen::ArrayXd::Map(sum.row(r), order) = 0.5 * (im + re);
+    Eigen::ArrayXd::Map(difference.row(r), order) = 0.5 * (im - re);
+  }
+  ComplexMatrix<double> gram(order, order);
+  const auto [re, im, is_conjugate] = gram.all();
+  multiply(a.re.transposed(), sum.all(), re);
+  multiply(a.im.transposed(), difference.all(), re, Update::add);
+  for (int p = 0; p < order; ++p) {
+    for (int q = 0; q <= p; ++q) {
+      const double below = re.row(p)[q];
+      const double above = re.row(q)[p];
+      re.row(p)[q] = re.row(q)[p] = below + above;
+      im.row(p)[q] = below - above;
+      im.row(q)[p] = above - below;
+    }
+  }
+  return gram;
+}
+
+/// As the product, but entry by entry. An operand of one row serves for all, and C may be A or B.
+void multiply_entries(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                      ComplexBlock<double> c, Update update = Update::assign);
+
+/// Row i * B.rows() + j of C is row i of A times row j of B, entry by entry.
+inline void khatri_rao(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                       ComplexBlock<double> c) {
+  if (b.rows() == 1) {
+    multiply_entries(a, b, c);
+    return;
+  }
+  for (int i = 0; i < a.rows(); ++i) {
+    multiply_entries(a.part(i, 0, 1, a.columns()), b,
+                     c.part(i * b.rows(), 0, b.rows(), b.columns()));
+  }
+}
+
+/// Row-major and interleaved, as the kernels in float take it. It may be transposed.
+template <typename T>
+AlignedVector<Complex> to_interleaved(ComplexBlock<const T> a) {
+  AlignedVector<Complex> entries(static_cast<std::size_t>(a.rows()) * a.columns());
+  const T sign = a.is_conjugate ? -1 : 1;
+  Complex* next = entries.data();
+  for (int r = 0; r < a.rows(); ++r) {
+    for (int c = 0; c < a.columns(); ++c) {
+      *next++ = {static_cast<float>(a.re.row(r)[c * a.re.column_stride]),
+                 static_cast<float>(sign * a.im.row(r)[c * a.im.column_stride])};
+    }
+  }
+  return entries;
+}
+
+/// Of a row-major matrix: powers(i, j) = |values(i, j)|^2 * row_scales[i] * column_scales[j].
+void scaled_powers(const Complex* values, std::span<const float> row_scales,
+                   std::span<const float> column_scales, float* powers);
 
 /// For each column j, the sum over i of conj(A(i, j)) * B(i, j).
 inline Eigen::VectorXcd column_dots(ComplexBlock<const double> a, ComplexBlock<const double> b) {

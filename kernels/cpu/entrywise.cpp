@@ -2,6 +2,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/split_work.hpp"
+#include "kernels/cpu/complex_matrix.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -75,6 +76,65 @@ std::size_t find_strongest(const Complex* values, std::size_t count) {
   return best;
 }
 
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// From `column` on, as far as whole vectors go. Returns where they end.
+template <typename D>
+HWY_INLINE int multiply_columns(D d, ComplexBlock<const double> a, ComplexBlock<const double> b,
+                                ComplexBlock<double> c, Update update, int column) {
+  const int step = static_cast<int>(hn::Lanes(d));
+  const int end = c.columns() - (c.columns() - column) % step;
+  const auto a_sign = hn::Set(d, a.is_conjugate ? -1.0 : 1.0);
+  const auto b_sign = hn::Set(d, b.is_conjugate ? -1.0 : 1.0);
+  const auto sign = hn::Set(d, update == Update::subtract ? -1.0 : 1.0);
+  for (int r = 0; r < c.rows() && column < end; ++r) {
+    const int a_row = a.rows() == 1 ? 0 : r;
+    const int b_row = b.rows() == 1 ? 0 : r;
+    for (int j = column; j < end; j += step) {
+      const auto a_re = hn::LoadU(d, a.re.row(a_row) + j);
+      const auto a_im = a_sign * hn::LoadU(d, a.im.row(a_row) + j);
+      const auto b_re = hn::LoadU(d, b.re.row(b_row) + j);
+      const auto b_im = b_sign * hn::LoadU(d, b.im.row(b_row) + j);
+      auto re = hn::NegMulAdd(a_im, b_im, a_re * b_re);
+      auto im = hn::MulAdd(a_im, b_re, a_re * b_im);
+      if (update != Update::assign) {
+        re = hn::MulAdd(sign, re, hn::LoadU(d, c.re.row(r) + j));
+        im = hn::MulAdd(sign, im, hn::LoadU(d, c.im.row(r) + j));
+      }
+      hn::StoreU(re, d, c.re.row(r) + j);
+      hn::StoreU(im, d, c.im.row(r) + j);
+    }
+  }
+  return end;
+}
+
+void multiply_each_entry(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                         ComplexBlock<double> c, Update update) {
+  const int done = multiply_columns(hn::ScalableTag<double>(), a, b, c, update, 0);
+  multiply_columns(hn::CappedTag<double, 1>(), a, b, c, update, done);
+}
+
+void write_powers(const Complex* values, std::span<const float> row_scales,
+                  std::span<const float> column_scales, float* powers) {
+  const hn::ScalableTag<float> d;
+  const std::size_t columns = column_scales.size();
+  for (const float row_scale : row_scales) {
+    std::size_t j = 0;
+    for (; j + hn::Lanes(d) <= columns; j += hn::Lanes(d)) {
+      auto re = hn::Zero(d);
+      auto im = hn::Zero(d);
+      hn::LoadInterleaved2(d, reinterpret_cast<const float*>(values + j), re, im);
+      const auto scale = hn::Set(d, row_scale) * hn::LoadU(d, &column_scales[j]);
+      hn::StoreU(hn::MulAdd(re, re, im * im) * scale, d, powers + j);
+    }
+    for (; j < columns; ++j) {
+      powers[j] = power_of(values[j]) * (row_scale * column_scales[j]);
+    }
+    values += columns;
+    powers += columns;
+  }
+}
+
 }  // namespace scatterloc::cpu::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -84,6 +144,8 @@ namespace scatterloc::cpu {
 HWY_EXPORT(add_vectors);
 HWY_EXPORT(sum_of_squares);
 HWY_EXPORT(find_strongest);
+HWY_EXPORT(multiply_each_entry);
+HWY_EXPORT(write_powers);
 
 void add_scaled(std::span<const Complex> x, float weight, std::span<const Complex> y,
                 std::span<Complex> sum) {
@@ -103,6 +165,19 @@ double energy(std::span<const Complex> values) {
 std::size_t strongest_entry(std::span<const Complex> values) {
   SCATTERLOC_EXPECT(!values.empty());
   return HWY_DYNAMIC_DISPATCH(find_strongest)(values.data(), values.size());
+}
+
+void multiply_entries(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                      ComplexBlock<double> c, Update update) {
+  SCATTERLOC_EXPECT(a.columns() == c.columns() && b.columns() == c.columns());
+  SCATTERLOC_EXPECT(a.rows() == 1 || a.rows() == c.rows());
+  SCATTERLOC_EXPECT(b.rows() == 1 || b.rows() == c.rows());
+  HWY_DYNAMIC_DISPATCH(multiply_each_entry)(a, b, c, update);
+}
+
+void scaled_powers(const Complex* values, std::span<const float> row_scales,
+                   std::span<const float> column_scales, float* powers) {
+  HWY_DYNAMIC_DISPATCH(write_powers)(values, row_scales, column_scales, powers);
 }
 
 }  // namespace scatterloc::cpu

@@ -21,9 +21,10 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
       element_gains_(element_gains(tensor, errors_)),
       paths_(probes(paths.frequencies)),
       apertures_(paths_.apertures()),
-      gram_(paths_.gram()),
+      overlaps_(paths_.overlaps()),
+      gram_(tensor_overlaps(overlaps_)),
       factor_(2 * paths_.count(), 2 * paths_.count()),
-      contractions_{paths_.contract_to_transmitter(tensor.tensor)} {
+      contractions_(paths_.contract_transmitter(tensor.tensor, precision)) {
   const int count = paths_.count();
   embed_hermitian(
       count, [&](int p, int q) { return gram_(p, q) + (p == q ? ridges[p] : 0); }, factor_);
@@ -31,7 +32,7 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
     return;
   }
   const Eigen::VectorXcd projections =
-      column_dots(paths_[0].form(0), contractions_[0].all()).head(count);
+      column_dots(paths_[1].form(0), contractions_[1].all()).head(count);
   Eigen::VectorXd parts(2 * count);
   parts.head(count) = projections.real();
   parts.tail(count) = projections.imag();
@@ -55,8 +56,8 @@ std::vector<bool> PortFit::dispensable(const Eigen::VectorXd& price) const {
 
 const Eigen::MatrixXd& PortFit::pulls() {
   if (pulls_.cols() == 0) {
-    contractions_ = paths_.contract(tensor_.tensor, std::move(contractions_[0]));
-    paths_.subtract(paths_, gains, contractions_);
+    contractions_[0] = paths_.contract_to_transmitter(tensor_.tensor, precision);
+    subtract_paths(paths_, gains, overlaps_, contractions_);
     pulls_ =
         (gains.conjugate().asDiagonal() * paths_.close(contractions_).rightCols(mode_count)).real();
   }

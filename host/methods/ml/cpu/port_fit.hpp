@@ -13,7 +13,7 @@ struct PortTensor : PortLink {
   double energy = 0;
 };
 
-/// The fit on any link, with its sums in double. As on the ideal one, no residual is formed.
+/// The fit on any link. As on the ideal one, no residual is formed.
 class PortFit final : public CpuFit {
  public:
   PortFit(const PortTensor& tensor, const PathSet& paths);
@@ -42,9 +42,10 @@ class PortFit final : public CpuFit {
   std::array<Eigen::VectorXcd, 2> element_gains_;
   PortPaths paths_;
   Eigen::MatrixXd apertures_;
+  ResponseOverlaps overlaps_;
   ComplexTable gram_;
   Table factor_;  // of the Gram matrix with its ridges, as a real one of twice the order
-  /// The tensor's first entry until the pulls are asked for, and then the residual's three.
+  /// The tensor's last two entries until the pulls are asked for, and then the residual's three.
   Contractions contractions_;
   Eigen::MatrixXd pulls_;
   PortPaths::FormGrams grams_;  // empty until the fit is linearised

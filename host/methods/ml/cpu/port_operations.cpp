@@ -1,13 +1,15 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/port_fit.hpp"
+#include "kernels/cpu/columnwise.hpp"
+#include "kernels/cpu/gemm.hpp"
 
 namespace scatterloc {
 namespace {
 
-ComplexFloats transposed_floats(const ComplexFloats& matrix) {
-  return {matrix.columns(), matrix.rows(), [&](int r, int c) { return matrix(c, r); }};
-}
+/// An end's ports are turned into its elements once for all searches, unless that would make the
+/// delay bins so many times larger.
+constexpr int most_elements_per_port = 2;
 
 class PortOperations final : public CpuSearch {
  public:
@@ -15,11 +17,27 @@ class PortOperations final : public CpuSearch {
       : tensor_(link, tensor),
         scans_{ResponseScan(tensor_.responses[0]), ResponseScan(tensor_.responses[1]),
                ResponseScan(tensor_.responses[band_response])} {
-    const int subcarriers = tensor.shape[delay_mode];
-    const auto pairs = static_cast<int>(tensor.shape.size() / subcarriers);
-    bins_ = scans_[band_response](ComplexFloats(subcarriers, pairs, [&](int k, int pair) {
-      return tensor.values[pair * subcarriers + k];
-    }));
+    ScannedArray array;
+    array.assign(tensor.values);
+    scans_[band_response].elements_to_grid(array, 1);
+    const int bins = scans_[band_response].points(0);
+    const Eigen::Index pairs = std::ssize(array.entries()) / bins;
+    AlignedVector<Complex> by_bin(array.entries().size());
+    auto columns = Eigen::MatrixXcf::Map(by_bin.data(), pairs, bins);
+    columns = band_scale() * Eigen::MatrixXcf::Map(array.entries().data(), bins, pairs).transpose();
+    bin_energies_ = columns.colwise().squaredNorm();
+    array.assign(by_bin);
+    for (int end = 1, inner = 1; end >= 0; inner *= extents_[end--]) {
+      const Response& response = tensor_.responses[end];
+      at_elements_[end] = response.elements() <= most_elements_per_port * response.ports();
+      extents_[end] = at_elements_[end] ? response.elements() : response.ports();
+      if (at_elements_[end]) {
+        scans_[end].ports_to_elements(array, inner);
+      }
+    }
+    by_bin.assign(array.entries().begin(), array.entries().end());
+    bins_ = std::move(by_bin);
+    power_.resize(scans_[0].power_scales().size() * scans_[1].power_scales().size());
   }
 
   double energy() const override { return tensor_.energy; }
@@ -31,60 +49,92 @@ class PortOperations final : public CpuSearch {
   }
 
  private:
-  /// The fitted paths, as the factors of their share in any delay bin.
+  /// The fitted paths, as the factors of minus their share in any delay bin.
   struct Model {
-    ComplexFloats transmit;  // path by port
-    ComplexFloats receive;   // port by path
-    ComplexFloats weights;   // delay bin by path
+    int count, padded;                // of paths
+    AlignedVector<Complex> transmit;  // port or element by padded path
+    AlignedVector<Complex> receive;   // path by port or element
+    AlignedVector<Complex> weights;   // delay bin by padded path
   };
 
-  double bin_energy(int bin) const override {
-    return bins_.re.array().row(bin).square().sum() + bins_.im.array().row(bin).square().sum();
-  }
+  float band_scale() const { return std::sqrt(scans_[band_response].power_scales()[0]); }
+
+  double bin_energy(int bin) const override { return bin_energies_[bin]; }
 
   BinPower residual_spectrum(const PathFit& fit) override {
     const PortPaths& paths = dynamic_cast<const PortFit&>(fit).paths();
-    const auto floats = [&](int m) {
-      return ComplexFloats(paths[m].forms.rows(), paths.count(), [&](int port, int p) {
-        return paths[m].forms(port, p) * (m == band_response ? fit.gains[p] : 1.0);
-      });
+    const auto copy = [&] {
+      return AlignedVector<Complex>(scanned_.entries().begin(), scanned_.entries().end());
     };
-    Model model{transposed_floats(floats(0)), floats(1),
-                scans_[band_response](floats(band_response))};
+    const auto as_in_bins = [&](int end, cpu::ComplexBlock<const double> forms, int inner) {
+      scanned_.assign(to_interleaved(forms));
+      if (at_elements_[end]) {
+        scans_[end].ports_to_elements(scanned_, inner);
+      }
+      return copy();
+    };
+    Model model{paths.count(), paths.padded(), as_in_bins(0, paths[0].form(0), paths.padded()),
+                as_in_bins(1, paths[1].form(0).transposed(), 1)};
+    const ComplexTable& band = paths[band_response].forms;
+    const double scale = -band_scale();
+    const ComplexFloats weighted(band.rows(), model.padded, [&](int k, int p) {
+      return p < model.count ? scale * fit.gains[p] * band(k, p) : 0.0;
+    });
+    scanned_.assign(to_interleaved(weighted.all()));
+    scans_[band_response].elements_to_grid(scanned_, model.padded);
+    model.weights = copy();
     return [this, model = std::move(model)](int bin) { return residual_power(bin, model); };
   }
 
   std::span<const float> residual_power(int bin, const Model& model) {
-    const int receivers = model.receive.rows();
-    ComplexFloats slab(receivers, model.transmit.columns(),
-                       [&](int rx, int tx) { return bins_(bin, tx * receivers + rx); });
-    const ComplexFloats weighted(receivers, model.receive.columns(), [&](int rx, int p) {
-      return model.weights(bin, p) * model.receive(rx, p);
-    });
-    multiply(weighted.all(), model.transmit.all(), slab.all(), cpu::Update::subtract);
-    const ComplexFloats spectrum = scans_[0](transposed_floats(scans_[1](slab)));
-    power_ = spectrum.re.array().square() + spectrum.im.array().square();
-    return {power_.data(), static_cast<std::size_t>(power_.size())};
+    const auto [rows, columns] = extents_;
+    const std::size_t pairs = static_cast<std::size_t>(rows) * columns;
+    scanned_.assign(std::span(bins_).subspan(bin * pairs, pairs));
+    if (model.count > 0) {
+      weighted_.resize(model.transmit.size());
+      cpu::khatri_rao(model.weights.data() + bin * model.padded, 1, model.transmit.data(), rows,
+                      model.padded, weighted_.data());
+      cpu::multiply({rows, columns, model.count}, {weighted_.data(), model.padded},
+                    {model.receive.data(), columns}, {scanned_.entries().data(), columns},
+                    {.accumulate = true});
+    }
+    for (int end = 1; end >= 0; --end) {
+      const int inner = end == 1 ? 1 : scans_[1].points(0) * scans_[1].points(1);
+      if (!at_elements_[end]) {
+        scans_[end].ports_to_elements(scanned_, inner);
+      }
+      scans_[end].elements_to_grid(scanned_, inner);
+    }
+    cpu::scaled_powers(scanned_.entries().data(), scans_[0].power_scales(),
+                       scans_[1].power_scales(), power_.data());
+    return power_;
   }
 
   std::vector<Probe> probe(const PathFit& fit, std::span<const Vector5> at) const override {
     const auto& fitted = dynamic_cast<const PortFit&>(fit);
     const PortPaths paths = fitted.probes(at);
-    Contractions residual =
-        paths.contract(tensor_.tensor, paths.contract_to_transmitter(tensor_.tensor));
-    paths.subtract(fitted.paths(), fit.gains, residual);
+    Contractions residual = paths.contract_transmitter(tensor_.tensor, fit.precision);
+    residual[0] = paths.contract_to_transmitter(tensor_.tensor, fit.precision);
+    subtract_paths(fitted.paths(), fit.gains, fitted.paths().overlaps(paths), residual);
     return probes_of(paths.close(residual), paths.apertures(), tensor_);
   }
 
   Eigen::MatrixXd overlaps(std::span<const Vector5> at) const override {
-    const ComplexTable gram = PortPaths(tensor_.responses, at).gram();
-    return (gram.re.array().square() + gram.im.array().square()).sqrt();
+    const ComplexTable gram = tensor_overlaps(PortPaths(tensor_.responses, at).overlaps());
+    return (gram.re.array().square() + gram.im.array().square())
+        .sqrt()
+        .topLeftCorner(std::ssize(at), std::ssize(at));
   }
 
   PortTensor tensor_;
   std::array<ResponseScan, response_count> scans_;
-  ComplexFloats bins_;  // delay bin by pair of ports
-  cpu::RealMatrix<float>::Dense power_;
+  std::array<bool, 2> at_elements_{};
+  std::array<int, 2> extents_{};  // of a delay bin: each end's elements, or else its ports
+  AlignedVector<Complex> bins_;
+  Eigen::VectorXf bin_energies_;
+  ScannedArray scanned_;
+  AlignedVector<Complex> weighted_;
+  std::vector<float> power_;
 };
 
 }  // namespace

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/cpu/columnwise.hpp"
+#include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
@@ -11,21 +13,105 @@ namespace {
 /// A pass takes about so many columns of the tensor at once, which keeps its operands in the cache.
 constexpr int columns_per_slab = 256;
 
-/// Calls visit(first receive port, count of them, slab), with the slab as transmit port by
-/// (receive port, subcarrier).
-template <typename Visit>
-void for_each_slab(const ChannelTensor& tensor, const Visit& visit) {
+/// Some receive ports of a tensor, as transmit port by (receive port, subcarrier).
+struct Slab {
+  int first_port, ports, subcarriers;
+  int rows, stride;
+  const Complex* corner;
+
+  int columns() const { return ports * subcarriers; }
+  ComplexTable widened() const {
+    return {rows, columns(), [&](int row, int column) { return corner[row * stride + column]; }};
+  }
+};
+
+std::vector<Slab> slabs_of(const ChannelTensor& tensor) {
   const TensorShape& shape = tensor.shape;
   const int subcarriers = shape[delay_mode];
   const int receivers = shape[2] * shape[3];
   const int step = std::max(1, columns_per_slab / subcarriers);
+  std::vector<Slab> slabs;
   for (int first = 0; first < receivers; first += step) {
-    const int count = std::min(step, receivers - first);
-    const Complex* corner = tensor.values.data() + first * subcarriers;
-    const int stride = shape.columns();
-    visit(first, count, ComplexTable(shape.rows(), count * subcarriers, [&](int row, int column) {
-            return corner[row * stride + column];
-          }));
+    slabs.push_back({first, std::min(step, receivers - first), subcarriers, shape.rows(),
+                     shape.columns(), tensor.values.data() + first * subcarriers});
+  }
+  return slabs;
+}
+
+/// `entries` is row-major, of the shape of `sums`.
+void add_widened(const Complex* entries, cpu::ComplexBlock<double> sums) {
+  for (int r = 0; r < sums.rows(); ++r) {
+    for (int c = 0; c < sums.columns(); ++c, ++entries) {
+      sums.re.row(r)[c] += entries->real();
+      sums.im.row(r)[c] += entries->imag();
+    }
+  }
+}
+
+void contract_transmitter_in_float(const PortPaths& paths, const ChannelTensor& tensor,
+                                   Contractions& sums) {
+  const int width = paths.padded();
+  const AlignedVector<Complex> transmit = to_interleaved(paths[0].form(0));
+  const AlignedVector<Complex> receive = to_interleaved(paths[1].form(0));
+  const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
+  AlignedVector<Complex> open, closed;
+  for (const Slab& slab : slabs_of(tensor)) {
+    open.resize(static_cast<std::size_t>(slab.columns()) * width);
+    closed.resize(static_cast<std::size_t>(std::max(slab.ports, slab.subcarriers)) * width);
+    cpu::multiply({slab.columns(), width, slab.rows}, {slab.corner, 1, slab.stride},
+                  {transmit.data(), width}, {open.data(), width}, {.conjugate_b = true});
+    const cpu::RowRun by_port{slab.ports, slab.subcarriers};
+    const cpu::RowRun by_subcarrier{slab.subcarriers, 1};
+    cpu::contract_rows(open.data(), by_port, by_subcarrier, band.data(), width, closed.data());
+    add_widened(closed.data(), sums[1].all().part(slab.first_port, 0, slab.ports, width));
+    cpu::contract_rows(open.data(), by_subcarrier, by_port,
+                       receive.data() + slab.first_port * width, width, closed.data());
+    add_widened(closed.data(), sums[band_response].all());
+  }
+}
+
+void contract_transmitter_in_double(const PortPaths& paths, const ChannelTensor& tensor,
+                                    Contractions& sums) {
+  const int width = paths.padded();
+  for (const Slab& slab : slabs_of(tensor)) {
+    const ComplexTable open =
+        cpu::product<double>(slab.widened().all().transposed(), paths[0].form(0).conjugate());
+    for (int i = 0; i < slab.ports; ++i) {
+      const int port = slab.first_port + i;
+      const auto of_port = open.all().part(i * slab.subcarriers, 0, slab.subcarriers, width);
+      const Eigen::VectorXcd dots = column_dots(paths[band_response].form(0), of_port);
+      sums[1].re.array().row(port) = dots.real();
+      sums[1].im.array().row(port) = dots.imag();
+      multiply_entries(paths[1].form(0).part(port, 0, 1, width).conjugate(), of_port,
+                       sums[band_response].all(), cpu::Update::add);
+    }
+  }
+}
+
+void contract_to_transmitter_in_float(const PortPaths& paths, const ChannelTensor& tensor,
+                                      ComplexTable& sums) {
+  const int width = paths.padded();
+  const AlignedVector<Complex> receive = to_interleaved(paths[1].form(0));
+  const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
+  AlignedVector<Complex> both;
+  AlignedVector<Complex> closed(static_cast<std::size_t>(sums.rows()) * width);
+  for (const Slab& slab : slabs_of(tensor)) {
+    both.resize(static_cast<std::size_t>(slab.columns()) * width);
+    cpu::khatri_rao(receive.data() + slab.first_port * width, slab.ports, band.data(),
+                    slab.subcarriers, width, both.data());
+    cpu::multiply({slab.rows, width, slab.columns()}, {slab.corner, slab.stride},
+                  {both.data(), width}, {closed.data(), width}, {.conjugate_b = true});
+    add_widened(closed.data(), sums.all());
+  }
+}
+
+void contract_to_transmitter_in_double(const PortPaths& paths, const ChannelTensor& tensor,
+                                       ComplexTable& sums) {
+  for (const Slab& slab : slabs_of(tensor)) {
+    ComplexTable both(slab.columns(), paths.padded());
+    khatri_rao(paths[1].form(0).part(slab.first_port, 0, slab.ports, paths.padded()),
+               paths[band_response].form(0), both.all());
+    multiply(slab.widened().all(), both.all().conjugate(), sums.all(), cpu::Update::add);
   }
 }
 
@@ -49,79 +135,65 @@ Eigen::MatrixXd PortPaths::apertures() const {
   return squares;
 }
 
-ComplexTable PortPaths::gram() const {
-  FormGrams grams;
+ResponseOverlaps PortPaths::overlaps() const {
+  ResponseOverlaps products;
   for (int m = 0; m < response_count; ++m) {
-    grams[m] = cpu::product<double>(tables_[m].form(0).adjoint(), tables_[m].form(0));
+    products[m] = gram_of(tables_[m].form(0));
   }
-  return {count(), count(),
-          [&](int p, int q) { return grams[0](p, q) * grams[1](p, q) * grams[2](p, q); }};
+  return products;
 }
 
-ComplexTable PortPaths::contract_to_transmitter(const ChannelTensor& tensor) const {
-  const ComplexTable& receive = tables_[1].forms;
-  const ComplexTable& band = tables_[band_response].forms;
-  ComplexTable contracted(tensor.shape.rows(), padded());
-  for_each_slab(tensor, [&](int first, int ports, const ComplexTable& slab) {
-    ComplexTable both(slab.columns(), padded());
-    for (int row = 0; row < ports * band.rows(); ++row) {
-      const int port = first + row / band.rows();
-      const int k = row % band.rows();
-      const auto of = [&](const Table& part, int index) {
-        return Eigen::Map<const Eigen::ArrayXd>(part.row(index), padded()).transpose();
-      };
-      both.re.array().row(row) =
-          of(receive.re, port) * of(band.re, k) - of(receive.im, port) * of(band.im, k);
-      both.im.array().row(row) =
-          of(receive.re, port) * of(band.im, k) + of(receive.im, port) * of(band.re, k);
-    }
-    multiply(slab.all(), both.all().conjugate(), contracted.all(), cpu::Update::add);
-  });
-  return contracted;
-}
-
-Contractions PortPaths::contract(const ChannelTensor& tensor, ComplexTable to_transmitter) const {
-  const ResponseTable& receive = tables_[1];
-  const ResponseTable& band = tables_[band_response];
-  const int subcarriers = band.forms.rows();
-  Contractions result{std::move(to_transmitter), ComplexTable(receive.forms.rows(), padded()),
-                      ComplexTable(subcarriers, padded())};
-  for_each_slab(tensor, [&](int first, int ports, const ComplexTable& slab) {
-    const ComplexTable open =
-        cpu::product<double>(slab.all().transposed(), tables_[0].form(0).conjugate());
-    for (int i = 0; i < ports; ++i) {
-      const int port = first + i;
-      const Eigen::VectorXcd sums =
-          column_dots(band.form(0), open.all().part(i * subcarriers, 0, subcarriers, padded()));
-      result[1].re.array().row(port) = sums.real();
-      result[1].im.array().row(port) = sums.imag();
-      const auto re = receive.forms.re.array().row(port).head(padded());
-      const auto im = receive.forms.im.array().row(port).head(padded());
-      for (int k = 0; k < subcarriers; ++k) {
-        const auto open_re = open.re.array().row(i * subcarriers + k);
-        const auto open_im = open.im.array().row(i * subcarriers + k);
-        result[band_response].re.array().row(k) += re * open_re + im * open_im;
-        result[band_response].im.array().row(k) += re * open_im - im * open_re;
-      }
-    }
-  });
-  return result;
-}
-
-void PortPaths::subtract(const PortPaths& paths, const Eigen::VectorXcd& gains,
-                         Contractions& from) const {
-  SCATTERLOC_EXPECT(gains.size() == paths.count());
-  std::array<ComplexTable, response_count> overlaps;  // their path by ours
+ResponseOverlaps PortPaths::overlaps(const PortPaths& others) const {
+  ResponseOverlaps products;
   for (int m = 0; m < response_count; ++m) {
-    overlaps[m] =
-        cpu::product<double>(paths[m].form(0).transposed(), tables_[m].form(0).conjugate());
+    products[m] = cpu::product<double>(tables_[m].form(0).adjoint(), others[m].form(0));
   }
+  return products;
+}
+
+Contractions PortPaths::contract_transmitter(const ChannelTensor& tensor,
+                                             Precision precision) const {
+  Contractions sums{ComplexTable(), ComplexTable(tables_[1].forms.rows(), padded()),
+                    ComplexTable(tables_[band_response].forms.rows(), padded())};
+  if (count() > 0 && precision == Precision::single) {
+    contract_transmitter_in_float(*this, tensor, sums);
+  } else if (count() > 0) {
+    contract_transmitter_in_double(*this, tensor, sums);
+  }
+  return sums;
+}
+
+ComplexTable PortPaths::contract_to_transmitter(const ChannelTensor& tensor,
+                                                Precision precision) const {
+  ComplexTable sums(tensor.shape.rows(), padded());
+  if (count() > 0 && precision == Precision::single) {
+    contract_to_transmitter_in_float(*this, tensor, sums);
+  } else if (count() > 0) {
+    contract_to_transmitter_in_double(*this, tensor, sums);
+  }
+  return sums;
+}
+
+ComplexTable tensor_overlaps(const ResponseOverlaps& overlaps) {
+  ComplexTable gram(overlaps[0].rows(), overlaps[0].columns());
+  multiply_entries(overlaps[0].all(), overlaps[1].all(), gram.all());
+  multiply_entries(gram.all(), overlaps[band_response].all(), gram.all());
+  return gram;
+}
+
+void subtract_paths(const PortPaths& paths, const Eigen::VectorXcd& gains,
+                    const ResponseOverlaps& overlaps, Contractions& from) {
+  SCATTERLOC_EXPECT(gains.size() == paths.count() && overlaps[0].rows() == paths.padded());
+  const int count = paths.count();
+  const ComplexTable gain_row(1, count, [&](int /*row*/, int p) { return gains[p]; });
+  ComplexTable others(overlaps[0].rows(), overlaps[0].columns());
   for (int m = 0; m < response_count; ++m) {
-    const ComplexTable& first = overlaps[(m + 1) % response_count];
-    const ComplexTable& second = overlaps[(m + 2) % response_count];
-    const ComplexTable weights(paths.count(), padded(),
-                               [&](int q, int p) { return gains[q] * first(q, p) * second(q, p); });
-    multiply(paths[m].form(0).part(0, 0, from[m].rows(), paths.count()), weights.all(),
+    multiply_entries(overlaps[(m + 1) % response_count].all(),
+                     overlaps[(m + 2) % response_count].all(), others.all());
+    ComplexTable weighted(from[m].rows(), count);
+    multiply_entries(gain_row.all(), paths[m].form(0).part(0, 0, weighted.rows(), count),
+                     weighted.all());
+    multiply(weighted.all(), others.all().part(0, 0, count, others.columns()).conjugate(),
              from[m].all(), cpu::Update::subtract);
   }
 }
@@ -139,7 +211,7 @@ Eigen::MatrixXcd PortPaths::close(const Contractions& contractions) const {
 PortPaths::FormGrams PortPaths::form_grams() const {
   FormGrams grams;
   for (int m = 0; m < response_count; ++m) {
-    grams[m] = cpu::product<double>(tables_[m].forms.all().adjoint(), tables_[m].forms.all());
+    grams[m] = gram_of(tables_[m].forms.all());
   }
   return grams;
 }

@@ -9,6 +9,10 @@ namespace scatterloc {
 /// response m open, as port by path.
 using Contractions = std::array<ComplexTable, response_count>;
 
+/// For each response, the inner products of its unit forms for two sets of paths: padded path by
+/// padded path.
+using ResponseOverlaps = std::array<ComplexTable, response_count>;
+
 /// Paths on any link. Each of their tensors and derivatives is a product of three vectors, so every
 /// inner product of two is a product of entries of three small Gram matrices.
 class PortPaths {
@@ -29,15 +33,14 @@ class PortPaths {
   /// The squared norm of each of a path's five derivatives, a row for each path.
   Eigen::MatrixXd apertures() const;
 
-  /// Of the unit tensors, path by path.
-  ComplexTable gram() const;
+  /// Of these paths with themselves, or with `others`.
+  ResponseOverlaps overlaps() const;
+  ResponseOverlaps overlaps(const PortPaths& others) const;
 
-  /// One entry of Contractions costs a pass over the tensor, and the other two together another.
-  ComplexTable contract_to_transmitter(const ChannelTensor& tensor) const;
-  Contractions contract(const ChannelTensor& tensor, ComplexTable to_transmitter) const;
-
-  /// Takes the sum of `paths` at these gains off the tensor that was contracted.
-  void subtract(const PortPaths& paths, const Eigen::VectorXcd& gains, Contractions& from) const;
+  /// One pass over the tensor gives all of Contractions but its first entry, and another gives
+  /// that.
+  Contractions contract_transmitter(const ChannelTensor& tensor, Precision precision) const;
+  ComplexTable contract_to_transmitter(const ChannelTensor& tensor, Precision precision) const;
 
   /// The inner products of each path's bases with the tensor that was contracted, path by basis.
   Eigen::MatrixXcd close(const Contractions& contractions) const;
@@ -53,6 +56,14 @@ class PortPaths {
  private:
   std::array<ResponseTable, response_count> tables_;
 };
+
+/// The Gram matrix of the unit tensors, padded likewise, from the paths' overlaps with themselves.
+ComplexTable tensor_overlaps(const ResponseOverlaps& overlaps);
+
+/// Takes the sum of `paths` at these gains off a tensor that was contracted with other paths.
+/// `overlaps` are those of the first with the second.
+void subtract_paths(const PortPaths& paths, const Eigen::VectorXcd& gains,
+                    const ResponseOverlaps& overlaps, Contractions& from);
 
 /// Writes a Hermitian matrix H into the upper triangle of `real` as [Re H, -Im H; Im H, Re H],
 /// which acts on real parts followed by imaginary parts.

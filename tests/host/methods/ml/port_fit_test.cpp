@@ -35,6 +35,7 @@ struct Problem {
     paths.ridges.setConstant(count, ridge);
     paths.element_errors = 0.2 * Eigen::VectorXd::NullaryExpr(fitted.element_errors.count(), draw);
     paths.noise = 0.3;
+    paths.precision = Precision::full;
   }
 
   /// After a step in the parameters of the normal equations, but for the gains'.
@@ -139,6 +140,41 @@ TEST_P(PortFitting, TheMatrixMatchesFiniteDifferencesOfTheTensor) {
       return equations.matrix(std::min(i, j), std::max(i, j));
     });
     EXPECT_LT((actual - expected).cwiseAbs().maxCoeff(), 1e-6 * expected.maxCoeff());
+  }
+}
+
+TEST_P(PortFitting, SumsInFloatAgreeWithThoseInDouble) {
+  std::vector<LinkSetup> links = awkward_links();
+  links.push_back({.tx = {.elements = {3, 3}}, .rx = {.elements = {7, 5}}});  // two slabs
+  set_beams(links.back().tx, random_beams(4, 9, 2));
+  for (const LinkSetup& link : links) {
+    Problem problem(link, 11, 0.05);
+    PortFit exact(problem.fitted, problem.paths);
+    problem.paths.precision = Precision::single;
+    PortFit rough(problem.fitted, problem.paths);
+    EXPECT_NEAR(rough.cost, exact.cost, 1e-7 * problem.fitted.energy);
+    EXPECT_LT((rough.gains - exact.gains).norm(), 1e-5 * exact.gains.norm());
+    EXPECT_LT((rough.pulls() - exact.pulls()).norm(), 1e-5 * exact.pulls().norm());
+  }
+}
+
+/// With few beams the search works on the ports, and with many on the elements.
+TEST_P(PortFitting, TheSearchFindsWhatTheFitLeavesBehindAnyBeams) {
+  const Vector5 strong(0.3, -0.2, 0.1, 0.4, 1);
+  const Vector5 weak(-0.4, 0.3, 0.5, -0.3, 3);
+  for (const auto& [tx_beams, rx_beams] : {std::pair{3, 5}, {5, 3}}) {
+    LinkSetup link{.tx = {.elements = {5, 5}}, .rx = {.elements = {5, 6}}};
+    set_beams(link.tx, dft_beams({5, 5}, {tx_beams, tx_beams}));
+    set_beams(link.rx, dft_beams({5, 6}, {rx_beams, rx_beams}));
+    const Eigen::VectorXcd values =
+        100 * path_tensor(link, strong).normalized() + path_tensor(link, weak).normalized();
+    const ChannelTensor tensor{link.shape(), AlignedVector<Complex>(values.begin(), values.end())};
+    const auto operations = make_port_operations(link, tensor);
+    const std::vector<Peak> peaks =
+        operations->find_peaks(*operations->evaluate({{strong}, Eigen::VectorXd::Zero(1)}), 0.1, 1);
+    ASSERT_EQ(peaks.size(), 1U);
+    EXPECT_LT(wrapped_difference(peaks[0].frequencies, weak).norm(), 0.1);
+    EXPECT_NEAR(peaks[0].energy, 1, 0.15);
   }
 }
 
