@@ -1,5 +1,13 @@
-"""Time for each stage and peak memory as the scene grows, on one core, as Markdown tables."""
+"""Time for each stage and peak memory as the scene grows, as Markdown tables.
 
+The first two are for one core. The last shares one large tensor among threads.
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+import numpy as np
 from timed_sweep import SweepRun, timed_sweep
 
 # Name, options, and the share of the usual trial count.
@@ -12,6 +20,23 @@ SCENES = [
 TRIALS = {"esprit": 2000, "ml": 100}
 # That bound is for a point's first trials only, so its share would depend on the count.
 NO_ERROR_BOUND = "sweep.bound_trials=0"
+
+
+LARGE_TENSOR = ["tx.array=24,24", "rx.array=16,16", "radio.subcarriers=16"]
+
+
+def beam_scenes(folder: str) -> list[tuple[str, list[str], float]]:
+    """Identity weights would pass for an ideal link. Times j they take the general path."""
+    identity = Path(folder, "identity.npy")
+    np.save(identity, 1j * np.eye(64).reshape(64, 8, 8))
+    return [
+        (name, [f"tx.beams={beams}", f"rx.beams={beams}"], 1.0)
+        for name, beams in [("identity beams", identity), ("6 x 6 DFT beams", "dft:6x6")]
+    ]
+
+
+def options_of(settings: list[str]) -> list[str]:
+    return [word for setting in [NO_ERROR_BOUND, *settings] for word in ("--set", setting)]
 
 
 def print_table(method: str, runs: dict[str, SweepRun]) -> None:
@@ -27,15 +52,30 @@ def print_table(method: str, runs: dict[str, SweepRun]) -> None:
     print()
 
 
+def print_threads() -> None:
+    counts = sorted({1, 2, len(os.sched_getaffinity(0))})
+    header = ["one large tensor", *(f"ms on {count}" for count in counts), "speed-up"]
+    print("|", " | ".join(header), "|\n|" + "---|" * len(header))
+    for method in TRIALS:
+        runs = [
+            timed_sweep(method, 1, [*options_of(LARGE_TENSOR), "--threads", str(count)])
+            for count in counts
+        ]
+        seconds = [sum(run.stage_seconds.values()) for run in runs]
+        cells = [f"`{method}`", *(f"{1e3 * each:.0f}" for each in seconds)]
+        print("|", " | ".join(cells), f"| {seconds[0] / seconds[-1]:.2f} |")
+
+
 def main() -> None:
-    for method, trials in TRIALS.items():
-        runs = {}
-        for name, settings, share in SCENES:
-            options = [
-                word for setting in [NO_ERROR_BOUND, *settings] for word in ("--set", setting)
-            ]
-            runs[name] = timed_sweep(method, round(share * trials), options)
-        print_table(method, runs)
+    with tempfile.TemporaryDirectory() as folder:
+        scenes = [SCENES[0], *beam_scenes(folder), *SCENES[1:]]
+        for method, trials in TRIALS.items():
+            runs = {
+                name: timed_sweep(method, round(share * trials), options_of(settings))
+                for name, settings, share in scenes
+            }
+            print_table(method, runs)
+    print_threads()
 
 
 if __name__ == "__main__":

@@ -95,6 +95,28 @@ TEST_F(Sweep, TrialsAtTheCapOfPathsAreCountedAcrossRuns) {
   EXPECT_TRUE(contains(messages, "warning: ml stopped at its cap of 1 path for this trial"));
 }
 
+TEST_F(Sweep, ThreadsThatShareOneLargeTensorChangeNoBit) {
+  for (const char* beams : {"none", "dft:10x10"}) {
+    const auto errors_on = [&](int threads) {
+      session.compute.threads = threads;
+      const std::vector<Override> one_trial{
+          {"tx.array", "12,12"},  {"rx.array", "8,8"},    {"radio.subcarriers", "12"},
+          {"tx.beams", beams},    {"ml.max_paths", "12"}, {"sweep.method", "esprit,ml"},
+          {"sweep.snr_db", "10"}, {"sweep.los", "off"},   {"sweep.trials", "1"}};
+      std::vector<double> errors_m;
+      for (const SeriesSummary& series :
+           commands::sweep({{small_scene_file(), "", one_trial}}, session).summary.series) {
+        errors_m.push_back(series.metrics[0].rmse);
+        EXPECT_LT(errors_m.back(), 2);
+      }
+      return errors_m;
+    };
+    const std::vector<double> alone = errors_on(1);
+    EXPECT_EQ(errors_on(2), alone);
+    EXPECT_EQ(errors_on(5), alone);
+  }
+}
+
 TEST_F(Sweep, AnotherSceneOrSeedIsRefusedByKey) {
   run("out", {{"sweep.trials", "2"}});
   const std::string before = csv("out") + read_file(scratch / "out" / "run.toml");

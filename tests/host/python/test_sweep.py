@@ -175,3 +175,17 @@ def test_a_closed_standard_error_loses_only_the_notes(monkeypatch: pytest.Monkey
 def test_trials_that_cannot_be_kept_in_memory_are_refused() -> None:
     with pytest.raises(ValueError, match="GB of memory"):
         scatterloc.simulate(snr_db=10, alpha=10, trials=10**12)
+
+
+def test_a_forked_child_can_share_a_large_tensor_among_threads():
+    script = """
+import multiprocessing, scatterloc
+def error_m(_):
+    config = {"tx": {"array": [12, 12]}}
+    point = {"alpha": 10, "snr_db": 10, "los": False, "trials": 1}
+    return scatterloc.sweep(config, method="esprit", threads=2, **point)["rmse"][0]
+in_parent = error_m(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    assert pool.map(error_m, range(4)) == 4 * [in_parent]
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
