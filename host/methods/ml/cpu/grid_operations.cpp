@@ -4,6 +4,7 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/grid_fit.hpp"
+#include "kernels/common/split_work.hpp"
 
 namespace scatterloc {
 namespace {
@@ -168,11 +169,14 @@ void GridOperations::form_beams(int bin, const Model& model) {
         cpu::multiply({from, outer, elements, elements}, beams_[mode].all(),
                       {to, outer, beams, beams});
       }
-      for (int i = 0; i < outer && inner > 1; ++i) {
-        cpu::multiply(beams_[mode].all().transposed(),
-                      {from + i * elements * inner, elements, inner, inner},
-                      {to + i * beams * inner, beams, inner, inner});
-      }
+      const std::int64_t work = std::int64_t{outer} * elements * beams * inner;
+      split_work(inner > 1 ? outer : 0, 1, work, [&](int first, int end) {
+        for (int i = first; i < end; ++i) {
+          cpu::multiply(beams_[mode].all().transposed(),
+                        {from + i * elements * inner, elements, inner, inner},
+                        {to + i * beams * inner, beams, inner, inner});
+        }
+      });
       inner *= beams;
       from = to;
     }
