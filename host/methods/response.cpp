@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <numeric>
 
 #include "kernels/common/expect.hpp"
@@ -182,7 +183,9 @@ ComplexTable Response::to_elements(cpu::ComplexBlock<const double> at_ports) con
 void ScannedArray::assign(std::span<const Complex> entries) {
   size_ = entries.size();
   values_.resize(std::max(values_.size(), size_));
-  std::ranges::copy(entries, values_.begin());
+  if (size_ > 0) {
+    std::memcpy(values_.data(), entries.data(), entries.size_bytes());
+  }
 }
 
 void ScannedArray::project(std::span<const Complex> vectors, int rows, int inner) {

@@ -92,28 +92,38 @@ ComplexMatrix<T> product(std::type_identity_t<ComplexBlock<const T>> a,
 }
 
 /// A^H A, in half the multiplications of a product: its real part is symmetric and its imaginary
-/// part antisymmetric, so their sum holds both.
-inline ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
+/// part antisymmetric, so their sum holds both. The products are summed in `Sum`.
+template <typename Sum = double>
+ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
+  const int rows = a.rows();
   const int order = a.columns();
-  RealMatrix<double> sum(a.rows(), order);
-  RealMatrix<double> difference(a.rows(), order);
-  for (int r = 0; r < a.rows(); ++r) {
-    const auto re = Eigen::ArrayXd::Map(a.re.row(r), order);
-    const auto im = Eigen::ArrayXd::Map(a.im.row(r), order);
-    Eigen::ArrayXd::Map(sum.row(r), order) = 0.5 * (im + re);
-    Eigen::ArrayXd::Map(difference.row(r), order) = 0.5 * (im - re);
+  RealMatrix<Sum> parts(2 * rows, order);  // the real ones, then the imaginary
+  RealMatrix<Sum> mixed(2 * rows, order);
+  using Row = Eigen::ArrayX<Sum>;
+  for (int r = 0; r < rows; ++r) {
+    auto re = Row::Map(parts.row(r), order);
+    auto im = Row::Map(parts.row(rows + r), order);
+    re = Eigen::ArrayXd::Map(a.re.row(r), order).template cast<Sum>();
+    im = Eigen::ArrayXd::Map(a.im.row(r), order).template cast<Sum>();
+    Row::Map(mixed.row(r), order) = Sum{0.5} * (im + re);
+    Row::Map(mixed.row(rows + r), order) = Sum{0.5} * (im - re);
   }
+  RealMatrix<Sum> both(order, order);
+  const Block<Sum> halves = both.all();
+  multiply(parts.all().transposed(), mixed.all(), halves);
   ComplexMatrix<double> gram(order, order);
-  const auto [re, im, is_conjugate] = gram.all();
-  multiply(a.re.transposed(), sum.all(), re);
-  multiply(a.im.transposed(), difference.all(), re, Update::add);
+  const ComplexBlock<double> entries = gram.all();
   for (int p = 0; p < order; ++p) {
-    for (int q = 0; q <= p; ++q) {
-      const double below = re.row(p)[q];
-      const double above = re.row(q)[p];
-      re.row(p)[q] = re.row(q)[p] = below + above;
-      im.row(p)[q] = below - above;
-      im.row(q)[p] = above - below;
+    const Sum* row = halves.row(p);
+    const Sum* column = halves.data + p;
+    double* re = entries.re.row(p);
+    double* im = entries.im.row(p);
+#pragma GCC unroll 4
+    for (int q = 0; q < order; ++q) {
+      const double here = row[q];
+      const double mirrored = column[q * halves.row_stride];
+      re[q] = here + mirrored;
+      im[q] = here - mirrored;
     }
   }
   return gram;

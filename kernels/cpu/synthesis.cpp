@@ -17,12 +17,14 @@ constexpr int least_columns = 48;
 constexpr int rows_per_product = 24;
 constexpr int entries_per_line = 64 / sizeof(Complex);
 
-/// A right factor this wide takes 2 MiB, and a wider one would leave the cache.
-constexpr int most_columns = 1024;
-
 /// 16 MiB for one end's elements; the largest arrays take fewer terms in a pass.
 constexpr std::size_t most_response_entries = std::size_t{1} << 21;
 static_assert(most_response_entries >= max_array_side * max_array_side);
+
+/// Rows that are an odd number of cache lines apart spread a column over the cache's sets.
+constexpr int odd_lines(int entries) {
+  return ((entries + entries_per_line - 1) / entries_per_line | 1) * entries_per_line;
+}
 
 /// One for each term of a pass.
 using Phasors = std::array<std::complex<double>, terms_per_pass>;
@@ -67,6 +69,50 @@ class Synthesizer {
   /// Three responses, as the first three modes.
   void add(const ResponseModel& link, const ElementFactors& factors,
            std::span<const PathTerm> terms, bool accumulate, Complex* tensor) {
+    fill_responses(link, factors, terms);
+    if (link.subcarriers() < least_columns) {
+      multiply_columns(accumulate, tensor);
+      return;
+    }
+    fill_right(end_count);
+    multiply_rows(end_count, 0, shape_[tx_end] * shape_[rx_end], accumulate, false, tensor);
+  }
+
+  /// The sum, over all pairs of terms, of the product of their three responses' inner products.
+  double energy(const ResponseModel& link, std::span<const PathTerm> terms,
+                std::span<const float> subcarrier_factors) {
+    fill_responses(link, {}, terms);
+    for (int i = 0; i < link.subcarriers() * width_; ++i) {
+      steering_[end_count][i] *= subcarrier_factors[i / width_];
+    }
+    AlignedVector<Complex> pairs(static_cast<std::size_t>(rows_per_product) * width_);
+    AlignedVector<Complex> factor(pairs.size());
+    double total = 0;
+    for (int first = 0; first < count_; first += rows_per_product) {
+      const int rows = std::min(rows_per_product, count_ - first);
+      const int columns = width_ - first;
+      for (int m = 0; m < modes_; ++m) {
+        const Complex* responses = &steering_[m][first];
+        multiply({rows, columns, shape_[m]}, {responses, 1, width_}, {responses, width_},
+                 {m == 0 ? pairs.data() : factor.data(), columns}, {.conjugate_a = true});
+        if (m > 0) {
+          khatri_rao(pairs.data(), 1, factor.data(), 1, rows * columns, pairs.data());
+        }
+      }
+      for (int p = 0; p < rows; ++p) {
+        double later = 0;  // each of those pairs stands for both its orders
+        for (int q = p + 1; q < count_ - first; ++q) {
+          later += pairs[p * columns + q].real();
+        }
+        total += pairs[p * columns + p].real() + 2 * later;
+      }
+    }
+    return total;
+  }
+
+ private:
+  void fill_responses(const ResponseModel& link, const ElementFactors& factors,
+                      std::span<const PathTerm> terms) {
     const int subcarriers = link.subcarriers();
     start({{link.ends[tx_end].ports, link.ends[rx_end].ports, subcarriers, 1, 1}}, end_count + 1,
           terms);
@@ -78,15 +124,25 @@ class Synthesizer {
                            [&](const PathTerm& term) { return link.weight_scale * term.gain; });
     write_tones(gains, steps_of(terms, delay_mode), subcarriers, link.subcarrier_offsets,
                 steering_[end_count]);
-
-    const bool widen_right = subcarriers < least_columns && shape_.stride(tx_end) <= most_columns;
-    const int split = widen_right ? rx_end : end_count;
-    fill_right(split);
-    const int rows = static_cast<int>(shape_.size() / shape_.stride(split - 1));
-    multiply_rows(split, 0, rows, accumulate, false, tensor);
   }
 
- private:
+  /// With the first mode as the whole left factor, the right one is made a few columns at a time.
+  void multiply_columns(bool accumulate, Complex* tensor) const {
+    const int columns = shape_.stride(0);
+    const int stride = odd_lines(least_columns);
+    const std::int64_t work = complex_product_work * count_ * shape_.size();
+    split_work(columns, least_columns, work, [&](int from, int to) {
+      thread_local AlignedVector<Complex> right, row;
+      right.resize(static_cast<std::size_t>(count_) * stride);
+      for (int first = from; first < to; first += least_columns) {
+        const int count = std::min(least_columns, to - first);
+        write_columns(1, first, count, row, {right.data(), stride});
+        multiply({shape_[0], count, count_}, {steering_[0].data(), width_}, {right.data(), stride},
+                 {tensor + first, columns}, {.accumulate = accumulate});
+      }
+    });
+  }
+
   void start(const TensorShape& shape, int modes, std::span<const PathTerm> terms) {
     SCATTERLOC_EXPECT(terms.size() <= terms_per_pass);
     shape_ = shape;
@@ -192,13 +248,19 @@ class Synthesizer {
 
   void fill_right(int split) {
     const int columns = shape_.stride(split - 1);
-    // An odd number of cache lines spreads a column over the cache's sets.
-    right_stride_ = ((columns + entries_per_line - 1) / entries_per_line | 1) * entries_per_line;
+    right_stride_ = odd_lines(columns);
     right_.resize(static_cast<std::size_t>(count_) * right_stride_);
-    for (int column = 0; column < columns; ++column) {
-      const Complex* row = product_row(split, modes_, column, row_);
-      Complex* entry = &right_[column];
-      for (const Complex* end = row + count_; row != end; ++row, entry += right_stride_) {
+    write_columns(split, 0, columns, row_, {right_.data(), right_stride_});
+  }
+
+  /// Some columns of the right factor, whose modes start at `split`.
+  void write_columns(int split, int first, int count, AlignedVector<Complex>& scratch,
+                     RowMajor<Complex> right) const {
+    for (int column = 0; column < count; ++column) {
+      const Complex* row = product_row(split, modes_, first + column, scratch);
+      Complex* entry = right.data + column;
+#pragma GCC unroll 4
+      for (const Complex* end = row + count_; row != end; ++row, entry += right.stride) {
         std::memcpy(entry, row, sizeof(Complex));  // one move, where assignment takes two
       }
     }
@@ -238,6 +300,12 @@ Synthesizer& thread_synthesizer() {
   return synthesizer;
 }
 
+std::size_t terms_in_a_pass(const ResponseModel& link) {
+  const int elements =
+      std::max(link.ends[tx_end].element_count(), link.ends[rx_end].element_count());
+  return std::min(terms_per_pass, most_response_entries / elements);
+}
+
 /// Calls add(some terms, whether to accumulate) until `tensor` holds them all.
 template <typename Add>
 void add_in_passes(std::span<const PathTerm> terms, std::size_t per_pass, std::span<Complex> tensor,
@@ -264,12 +332,22 @@ void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
 void synthesize(const ResponseModel& link, const ElementFactors& factors,
                 std::span<const PathTerm> terms, std::span<Complex> tensor) {
   SCATTERLOC_EXPECT(std::ssize(tensor) == link.size());
-  const int elements =
-      std::max(link.ends[tx_end].element_count(), link.ends[rx_end].element_count());
-  const std::size_t per_pass = std::min(terms_per_pass, most_response_entries / elements);
-  add_in_passes(terms, per_pass, tensor, [&](std::span<const PathTerm> some, bool accumulate) {
-    thread_synthesizer().add(link, factors, some, accumulate, tensor.data());
-  });
+  add_in_passes(terms, terms_in_a_pass(link), tensor,
+                [&](std::span<const PathTerm> some, bool accumulate) {
+                  thread_synthesizer().add(link, factors, some, accumulate, tensor.data());
+                });
+}
+
+std::optional<double> energy_of_few_terms(const ResponseModel& link,
+                                          std::span<const PathTerm> terms,
+                                          std::span<const float> subcarrier_factors) {
+  SCATTERLOC_EXPECT(std::ssize(subcarrier_factors) == link.subcarriers());
+  const int depth = link.ends[tx_end].ports + link.ends[rx_end].ports + link.subcarriers();
+  if (terms.empty() || terms.size() > terms_in_a_pass(link) ||
+      std::ssize(terms) * depth / 2 > link.size()) {
+    return std::nullopt;
+  }
+  return thread_synthesizer().energy(link, terms, subcarrier_factors);
 }
 
 }  // namespace scatterloc::cpu

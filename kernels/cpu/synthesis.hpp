@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -27,6 +28,12 @@ using ElementFactors = std::array<std::vector<Complex>, end_count>;
 /// offsets. `tensor` has link.size() entries.
 void synthesize(const ResponseModel& link, const ElementFactors& factors,
                 std::span<const PathTerm> terms, std::span<Complex> tensor);
+
+/// The energy of that tensor, with ideal elements and a factor on each subcarrier, from the pairs
+/// of terms. Absent if there are so many that forming the tensor is the better way.
+std::optional<double> energy_of_few_terms(const ResponseModel& link,
+                                          std::span<const PathTerm> terms,
+                                          std::span<const float> subcarrier_factors);
 
 /// The trial's unit-variance noise: the values of noise_pair(), within rounding.
 void draw_noise(TrialKey key, std::span<Complex> noise);

@@ -1,5 +1,6 @@
 #include "kernels/cpu/bound/slope_energy.hpp"
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -186,6 +187,14 @@ double slope_energy(const ChannelModel& model, std::span<const TruePath> paths) 
   }
   const TensorShape& shape = model.settings.shape;
   const Band band(model);
+  if (has_weights(model)) {
+    std::vector<float> distances(band.offsets.size());
+    std::ranges::transform(band.offsets, distances.begin(),
+                           [&](int offset) { return static_cast<float>(offset - band.middle); });
+    if (const auto energy = energy_of_few_terms(*model.responses, terms, distances)) {
+      return *energy;
+    }
+  }
   const bool by_pairs = !has_weights(model) && std::ssize(terms) * feature_count(shape) <
                                                    most_features_per_entry * shape.size();
   return by_pairs ? HWY_DYNAMIC_DISPATCH(energy_by_pairs)(shape, band, terms)

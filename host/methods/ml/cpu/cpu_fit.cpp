@@ -66,7 +66,7 @@ std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
 std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
                                            std::span<const PathDamping> dampings,
                                            const SharedPrior& prior) {
-  NormalEquations equations = linearize(jacobians);
+  NormalEquations equations = linearize_roughly(jacobians);
   equations.damp(jacobians, dampings, prior);
   if (precision == Precision::single) {
     if (const auto step = cpu::solve_roughly(equations.matrix.all(), equations.descent)) {

@@ -17,6 +17,11 @@ class CpuFit : public PathFit {
 
   virtual NormalEquations linearize(std::span<const PathJacobian> jacobians) = 0;
 
+  /// As linearize(), but in single precision the matrix may be no better than a float.
+  virtual NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) {
+    return linearize(jacobians);
+  }
+
  protected:
   using PathFit::PathFit;
 

@@ -65,10 +65,20 @@ const Eigen::MatrixXd& PortFit::pulls() {
 }
 
 NormalEquations PortFit::linearize(std::span<const PathJacobian> jacobians) {
+  return linearize_in(Precision::full, jacobians);
+}
+
+/// The element errors' part takes a root of a Gram matrix, which needs all its digits.
+NormalEquations PortFit::linearize_roughly(std::span<const PathJacobian> jacobians) {
+  return linearize_in(tensor_.element_errors.count() > 0 ? Precision::full : precision, jacobians);
+}
+
+NormalEquations PortFit::linearize_in(Precision sums, std::span<const PathJacobian> jacobians) {
   NormalEquations equations(jacobians, tensor_.element_errors.count());
   equations.add_pulls(jacobians, pulls());
-  if (grams_[0].rows() == 0) {
-    grams_ = paths_.form_grams();
+  if (grams_[0].rows() == 0 || grams_precision_ != sums) {
+    grams_ = paths_.form_grams(sums);
+    grams_precision_ = sums;
   }
   paths_.add_to(equations, jacobians, gains, grams_);
   equations.matrix.array().matrix().diagonal().head(2 * gains.size()) += ridges.replicate(2, 1);

@@ -32,8 +32,10 @@ class PortFit final : public CpuFit {
   std::vector<bool> dispensable(const Eigen::VectorXd& price) const override;
   const Eigen::MatrixXd& pulls() override;
   NormalEquations linearize(std::span<const PathJacobian> jacobians) override;
+  NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) override;
 
  private:
+  NormalEquations linearize_in(Precision sums, std::span<const PathJacobian> jacobians);
   std::complex<double> overlap(int p, int q) const override { return gram_(p, q); }
 
   const PortTensor& tensor_;
@@ -49,6 +51,7 @@ class PortFit final : public CpuFit {
   Contractions contractions_;
   Eigen::MatrixXd pulls_;
   PortPaths::FormGrams grams_;  // empty until the fit is linearised
+  Precision grams_precision_ = Precision::full;
 };
 
 }  // namespace scatterloc

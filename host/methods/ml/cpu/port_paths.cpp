@@ -38,6 +38,10 @@ std::vector<Slab> slabs_of(const ChannelTensor& tensor) {
   return slabs;
 }
 
+void make_room(AlignedVector<Complex>& buffer, std::size_t rows, std::size_t width) {
+  buffer.resize(std::max(buffer.size(), rows * width));
+}
+
 /// `entries` is row-major, of the shape of `sums`.
 void add_widened(const Complex* entries, cpu::ComplexBlock<double> sums) {
   for (int r = 0; r < sums.rows(); ++r) {
@@ -54,10 +58,10 @@ void contract_transmitter_in_float(const PortPaths& paths, const ChannelTensor& 
   const AlignedVector<Complex> transmit = to_interleaved(paths[0].form(0));
   const AlignedVector<Complex> receive = to_interleaved(paths[1].form(0));
   const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
-  AlignedVector<Complex> open, closed;
+  thread_local AlignedVector<Complex> open, closed;
   for (const Slab& slab : slabs_of(tensor)) {
-    open.resize(static_cast<std::size_t>(slab.columns()) * width);
-    closed.resize(static_cast<std::size_t>(std::max(slab.ports, slab.subcarriers)) * width);
+    make_room(open, slab.columns(), width);
+    make_room(closed, std::max(slab.ports, slab.subcarriers), width);
     cpu::multiply({slab.columns(), width, slab.rows}, {slab.corner, 1, slab.stride},
                   {transmit.data(), width}, {open.data(), width}, {.conjugate_b = true});
     const cpu::RowRun by_port{slab.ports, slab.subcarriers};
@@ -93,10 +97,10 @@ void contract_to_transmitter_in_float(const PortPaths& paths, const ChannelTenso
   const int width = paths.padded();
   const AlignedVector<Complex> receive = to_interleaved(paths[1].form(0));
   const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
-  AlignedVector<Complex> both;
-  AlignedVector<Complex> closed(static_cast<std::size_t>(sums.rows()) * width);
+  thread_local AlignedVector<Complex> both, closed;
+  make_room(closed, sums.rows(), width);
   for (const Slab& slab : slabs_of(tensor)) {
-    both.resize(static_cast<std::size_t>(slab.columns()) * width);
+    make_room(both, slab.columns(), width);
     cpu::khatri_rao(receive.data() + slab.first_port * width, slab.ports, band.data(),
                     slab.subcarriers, width, both.data());
     cpu::multiply({slab.rows, width, slab.columns()}, {slab.corner, slab.stride},
@@ -208,10 +212,11 @@ Eigen::MatrixXcd PortPaths::close(const Contractions& contractions) const {
   return projections;
 }
 
-PortPaths::FormGrams PortPaths::form_grams() const {
+PortPaths::FormGrams PortPaths::form_grams(Precision precision) const {
   FormGrams grams;
   for (int m = 0; m < response_count; ++m) {
-    grams[m] = gram_of(tables_[m].forms.all());
+    grams[m] = precision == Precision::single ? cpu::gram_of<float>(tables_[m].forms.all())
+                                              : cpu::gram_of(tables_[m].forms.all());
   }
   return grams;
 }

@@ -47,7 +47,7 @@ class PortPaths {
 
   /// For each response, the inner products of all its columns, (form, path) by (form, path).
   using FormGrams = std::array<ComplexTable, response_count>;
-  FormGrams form_grams() const;
+  FormGrams form_grams(Precision precision = Precision::full) const;
 
   /// Fills the rows and columns of the gains and the geometry.
   void add_to(NormalEquations& equations, std::span<const PathJacobian> jacobians,
