@@ -5,8 +5,10 @@
 #include "host/scene/channel.hpp"
 #include "kernels/common/draw_path.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
+#include "kernels/cpu/synthesis.hpp"
 #include "kernels/oracle/oracle.hpp"
 #include "tests/support/instruction_sets.hpp"
+#include "tests/support/planted.hpp"
 #include "tests/support/real_links.hpp"
 
 namespace scatterloc::cpu {
@@ -77,6 +79,30 @@ TEST_P(RealLinkSynthesis, MatchesTheOracleAtTheStatedSnr) {
     EXPECT_NEAR(drawn.noise_variance / power, 1e-3, 1e-8) << name;
     const auto expected = oracle::observe(model, drawn.paths, drawn_key, drawn.noise_variance);
     EXPECT_LT(oracle::relative_error(drawn.tensor.values, expected), 2e-6) << name;
+  }
+}
+
+TEST_P(RealLinkSynthesis, TheEnergyByPairsIsThatOfTheTensor) {
+  Scene scene;
+  scene.link.tx.elements = {4, 3};
+  set_beams(scene.link.tx, random_weights(11, 12, 1));
+  set_subcarriers(scene.link.radio, {0, 1, 2, 5, 7});
+  const ResponseModel link = *make_channel_model(scene, {}).responses;
+  const std::vector<float> factors{-3, -2, -1, 2, 4};
+  std::vector<PathTerm> terms;
+  for (const TruePath& path : testing::separated_paths(300, 1)) {
+    terms.push_back({path.frequencies, {path.gain_re, path.gain_im}});
+  }
+  EXPECT_FALSE(energy_of_few_terms(link, terms, factors));
+  for (const std::size_t count : {1, 24, 61}) {
+    AlignedVector<Complex> tensor(link.size());
+    synthesize(link, {}, std::span(terms).first(count), tensor);
+    double expected = 0;
+    for (std::size_t i = 0; i < tensor.size(); ++i) {
+      expected += std::norm(factors[i % factors.size()] * tensor[i]);
+    }
+    EXPECT_NEAR(energy_of_few_terms(link, std::span(terms).first(count), factors).value_or(0),
+                expected, 1e-5 * expected);
   }
 }
 
