@@ -33,7 +33,7 @@ constexpr double least_mirror_share = 0.03;
 
 /// A glint has this many times the energy of all other points within that share of the range.
 constexpr double glint_ratio = 25;
-constexpr double halo_radius = 0.3;
+constexpr double neighbourhood_radius = 0.3;
 
 /// How far from its plane a point may truly lie, as a share of the range. Without it one very
 /// precise point would decide the plane.
@@ -148,18 +148,18 @@ class PlaneFinder {
     return true;
   }
 
-  /// Adds the mirror of a point that outshines the diffuse halo around it. Its normal is better
-  /// than any that the halo could give.
+  /// Adds the mirror of a point that is far stronger than the diffuse ones around it. Its
+  /// normal is better than any that they could give.
   bool add_glint() {
     for (int i = 0; i < std::ssize(points_); ++i) {
       const UncertainPoint& point = points_[i];
-      double halo = 0;
+      double nearby_snr = 0;
       for (const UncertainPoint& other : points_) {
         const double apart_m = (other.position - point.position).norm();
-        halo += &other != &point && apart_m < halo_radius * range_m_ ? other.snr : 0;
+        nearby_snr += &other != &point && apart_m < neighbourhood_radius * range_m_ ? other.snr : 0;
       }
-      if (held_[i] <= 0 && halo > 0 && point.snr > glint_ratio * halo && is_well_placed(point) &&
-          faces_both_ends(mirror_at(point.position))) {
+      if (held_[i] <= 0 && nearby_snr > 0 && point.snr > glint_ratio * nearby_snr &&
+          is_well_placed(point) && faces_both_ends(mirror_at(point.position))) {
         add_mirror_at(i);
         return true;
       }

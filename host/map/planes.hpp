@@ -20,7 +20,7 @@ bool is_level(const Vector3& normal);
 /// The first axis of Surface::size_m: level, and along x on a floor.
 Vector3 first_axis_of(const Vector3& normal);
 
-/// An estimated scatter point. Its covariance is a needle where its two rays are nearly parallel.
+/// An estimated scatter point. Its covariance is elongated where its two rays are nearly parallel.
 struct UncertainPoint {
   Vector3 position;
   Matrix3 covariance;

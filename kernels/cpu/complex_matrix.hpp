@@ -2,8 +2,10 @@
 
 #include <algorithm>
 #include <complex>
+#include <span>
 #include <type_traits>
 
+#include "kernels/common/tensor.hpp"
 #include "kernels/cpu/real_matrix.hpp"
 
 // Complex matrices with their two parts apart, so that the real kernels serve them in float and in
@@ -88,6 +90,80 @@ ComplexMatrix<T> product(std::type_identity_t<ComplexBlock<const T>> a,
   multiply(a, b, c.all(), Update::add);
   return c;
 }
+
+/// A^H A, in half the multiplications of a product: its real part is symmetric and its imaginary
+/// part antisymmetric, so their sum holds both. The products are summed in `Sum`.
+template <typename Sum = double>
+ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
+  const int rows = a.rows();
+  const int order = a.columns();
+  RealMatrix<Sum> parts(2 * rows, order);  // the real ones, then the imaginary
+  RealMatrix<Sum> mixed(2 * rows, order);
+  using Row = Eigen::ArrayX<Sum>;
+  for (int r = 0; r < rows; ++r) {
+    auto re = Row::Map(parts.row(r), order);
+    auto im = Row::Map(parts.row(rows + r), order);
+    re = Eigen::ArrayXd::Map(a.re.row(r), order).template cast<Sum>();
+    im = Eigen::ArrayXd::Map(a.im.row(r), order).template cast<Sum>();
+    Row::Map(mixed.row(r), order) = Sum{0.5} * (im + re);
+    Row::Map(mixed.row(rows + r), order) = Sum{0.5} * (im - re);
+  }
+  RealMatrix<Sum> both(order, order);
+  const Block<Sum> halves = both.all();
+  multiply(parts.all().transposed(), mixed.all(), halves);
+  ComplexMatrix<double> gram(order, order);
+  const ComplexBlock<double> entries = gram.all();
+  for (int p = 0; p < order; ++p) {
+    const Sum* row = halves.row(p);
+    const Sum* column = halves.data + p;
+    double* re = entries.re.row(p);
+    double* im = entries.im.row(p);
+#pragma GCC unroll 4
+    for (int q = 0; q < order; ++q) {
+      const double here = row[q];
+      const double mirrored = column[q * halves.row_stride];
+      re[q] = here + mirrored;
+      im[q] = here - mirrored;
+    }
+  }
+  return gram;
+}
+
+/// As the product, but entry by entry. An operand of one row serves for all, and C may be A or B.
+void multiply_entries(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                      ComplexBlock<double> c, Update update = Update::assign);
+
+/// Row i * B.rows() + j of C is row i of A times row j of B, entry by entry.
+inline void khatri_rao(ComplexBlock<const double> a, ComplexBlock<const double> b,
+                       ComplexBlock<double> c) {
+  if (b.rows() == 1) {
+    multiply_entries(a, b, c);
+    return;
+  }
+  for (int i = 0; i < a.rows(); ++i) {
+    multiply_entries(a.part(i, 0, 1, a.columns()), b,
+                     c.part(i * b.rows(), 0, b.rows(), b.columns()));
+  }
+}
+
+/// Row-major and interleaved, as the kernels in float take it. It may be transposed.
+template <typename T>
+AlignedVector<Complex> to_interleaved(ComplexBlock<const T> a) {
+  AlignedVector<Complex> entries(static_cast<std::size_t>(a.rows()) * a.columns());
+  const T sign = a.is_conjugate ? -1 : 1;
+  Complex* next = entries.data();
+  for (int r = 0; r < a.rows(); ++r) {
+    for (int c = 0; c < a.columns(); ++c) {
+      *next++ = {static_cast<float>(a.re.row(r)[c * a.re.column_stride]),
+                 static_cast<float>(sign * a.im.row(r)[c * a.im.column_stride])};
+    }
+  }
+  return entries;
+}
+
+/// Of a row-major matrix: powers(i, j) = |values(i, j)|^2 * row_scales[i] * column_scales[j].
+void scaled_powers(const Complex* values, std::span<const float> row_scales,
+                   std::span<const float> column_scales, float* powers);
 
 /// For each column j, the sum over i of conj(A(i, j)) * B(i, j).
 inline Eigen::VectorXcd column_dots(ComplexBlock<const double> a, ComplexBlock<const double> b) {

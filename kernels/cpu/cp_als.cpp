@@ -15,21 +15,6 @@
 namespace scatterloc::cpu {
 namespace {
 
-/// Multiplies `in` along `mode` by the adjoint of the leading `kept` singular vectors.
-void project_mode(const Unfolding& in, const ModeSpectrum& spectrum, int kept, Complex* out) {
-  const Complex* vectors = spectrum.vectors.data();
-  if (in.inner == 1) {
-    multiply({in.outer, kept, in.rows}, {in.data, in.rows}, {vectors, spectrum.vector_count},
-             {out, kept}, {.conjugate_b = true});
-    return;
-  }
-  for (int slab = 0; slab < in.outer; ++slab) {
-    multiply({kept, in.inner, in.rows}, {vectors, 1, spectrum.vector_count},
-             {in.data + slab * in.rows * in.inner, in.inner},
-             {out + slab * kept * in.inner, in.inner}, {.conjugate_a = true});
-  }
-}
-
 /// The buffers of one thread's decompositions.
 class CpSolver {
  public:
@@ -63,7 +48,8 @@ class CpSolver {
                            ? core_shape[mode]
                            : std::min(padded_width(core_shape[mode]), spectra[mode].vector_count);
       spare_.resize(std::max(spare_.size(), static_cast<std::size_t>(in.columns()) * kept));
-      project_mode(in, spectra[mode], kept, spare_.data());
+      project_rows(in, {spectra[mode].vectors.data(), spectra[mode].vector_count}, kept,
+                   spare_.data());
       core_.swap(spare_);
       return kept;
     };

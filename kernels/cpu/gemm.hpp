@@ -4,6 +4,7 @@
 #include <span>
 
 #include "kernels/common/tensor.hpp"
+#include "kernels/cpu/gram.hpp"
 
 namespace scatterloc::cpu {
 
@@ -47,6 +48,10 @@ void sum_along_rows(const Complex* matrix, std::span<const Complex> weights,
 /// sums = transpose(matrix) * conj(weights), likewise.
 void sum_down_columns(const Complex* matrix, std::span<const Complex> weights,
                       std::span<Complex> sums);
+
+/// Multiplies `in` along its rows by the adjoint of `vectors`, which is in.rows by `count`. `out`
+/// is in.outer by `count` by in.inner.
+void project_rows(const Unfolding& in, RowMajor<const Complex> vectors, int count, Complex* out);
 
 /// Complex numbers in one vector of the instruction set in use.
 int complex_lanes();

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/gram.cpp"
@@ -121,8 +122,9 @@ HWY_INLINE void add_diagonal_tile(const ColumnRuns& runs, int i, std::complex<do
   add_entry(runs, i + 1, i, straight[0] + straight[1], crossed[0] + crossed[1], gram);
 }
 
-HWY_NOINLINE void add_runs(const ColumnRuns runs, std::complex<double>* gram) {
-  for (int i = 0; i < runs.rows; i += 2) {
+HWY_NOINLINE void add_runs(const ColumnRuns runs, int first_row, int end_row,
+                           std::complex<double>* gram) {
+  for (int i = first_row; i < end_row; i += 2) {
     add_diagonal_tile(runs, i, gram);
     for (int j = 0; j < i; j += 2) {
       add_tile(runs, i, j, gram);
@@ -138,7 +140,7 @@ void add_in_place(const Unfolding& unfolding, std::complex<double>* gram) {
     for (int first = 0; first < inner; first += block_columns) {
       add_runs({data + first, unfolding.rows, inner, std::min(block_columns, inner - first),
                 std::min(slabs, unfolding.outer - slab)},
-               gram);
+               0, unfolding.rows, gram);
     }
   }
 }
@@ -161,7 +163,9 @@ void add_lower_triangle(const Unfolding& unfolding, std::complex<double>* gram) 
       std::fill_n(block.begin(), rows * block_stride, 0);
     }
     gather_block(unfolding, first, count, block.data(), block_stride);
-    add_runs({block.data(), rows, block_stride, (count + step - 1) / step * step}, gram);
+    const ColumnRuns runs{block.data(), rows, block_stride, (count + step - 1) / step * step};
+    split_work(rows, 2, complex_product_work * count * rows * rows / 2,
+               [&](int row, int end) { add_runs(runs, row, end, gram); });
   }
 }
 

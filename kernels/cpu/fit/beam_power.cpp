@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/fit/beam_power.cpp"
@@ -120,7 +121,13 @@ void product_power(Block<const float> beams, Block<const float> re, Block<const 
                    Block<float> power) {
   SCATTERLOC_EXPECT(beams.rows == power.rows && beams.columns == re.rows && re.rows == im.rows);
   SCATTERLOC_EXPECT(re.columns == power.columns && im.columns == power.columns);
-  HWY_DYNAMIC_DISPATCH(form_power)(beams, re, im, power);
+  constexpr int cache_line = 16;
+  const auto kernel = HWY_DYNAMIC_DISPATCH(form_power);
+  const std::int64_t work = std::int64_t{2} * beams.rows * beams.columns * power.columns;
+  split_work(power.columns, cache_line, work, [&](int first, int end) {
+    kernel(beams, re.part(0, first, re.rows, end - first), im.part(0, first, im.rows, end - first),
+           power.part(0, first, power.rows, end - first));
+  });
 }
 
 float highest(std::span<const float> powers) {

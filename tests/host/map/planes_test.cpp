@@ -12,7 +12,7 @@ const Vector3 sender(20, 0, 8);
 const Vector3 listener(0, 0, 2);
 
 /// Points on a wall (even indices) and a floor that meet at an edge. Each is off by up to a metre
-/// along a needle of its own, and by a centimetre across it.
+/// along an axis of its own, and by a centimetre across it.
 std::vector<UncertainPoint> corner_points(unsigned seed) {
   std::mt19937 generator(seed);
   std::uniform_real_distribution<double> uniform(0, 1);
@@ -25,16 +25,16 @@ std::vector<UncertainPoint> corner_points(unsigned seed) {
     const double x = 20 * uniform(generator);
     const double across = 10 * uniform(generator);
     const Vector3 truth = i % 2 == 0 ? Vector3(x, 10, across) : Vector3(x, 10 - across, 0);
-    const double needle_m = square(uniform(generator));
-    const Vector3 needle = needle_m * gaussian().normalized();
-    const Vector3 along = normal(generator) * needle;
+    const double long_m = square(uniform(generator));
+    const Vector3 long_axis = long_m * gaussian().normalized();
+    const Vector3 along = normal(generator) * long_axis;
     points.push_back({truth + along + 0.01 * gaussian(),
-                      needle * needle.transpose() + 1e-4 * Matrix3::Identity(), 100});
+                      long_axis * long_axis.transpose() + 1e-4 * Matrix3::Identity(), 100});
   }
   return points;
 }
 
-TEST(Planes, AreFoundAndCountedThroughNeedleShapedErrors) {
+TEST(Planes, AreFoundAndCountedThroughElongatedErrors) {
   for (unsigned seed = 0; seed < 10; ++seed) {
     const auto [planes, labels] = find_planes(corner_points(seed), sender, listener, 0);
     ASSERT_EQ(planes.size(), 2U) << seed;
@@ -64,7 +64,7 @@ TEST(Planes, TakeALoneStrongPointAsAMirror) {
   EXPECT_EQ(labels[0], 0);
 }
 
-TEST(Planes, TrustAGlintOverItsHalo) {
+TEST(Planes, TrustAGlintOverItsNeighbours) {
   std::vector<UncertainPoint> points{{{4, 0, 0}, 1e-4 * Matrix3::Identity(), 1e5}};
   for (const Vector3& at :
        {Vector3(5, 1, 0.1), Vector3(5, -1, 0.1), Vector3(3, 1, -0.1), Vector3(3, -1, -0.1)}) {

@@ -13,7 +13,7 @@ struct PortTensor : PortLink {
   double energy = 0;
 };
 
-/// The fit on any link, with its sums in double. As on the ideal one, no residual is formed.
+/// The fit on any link. As on the ideal one, no residual is formed.
 class PortFit final : public CpuFit {
  public:
   PortFit(const PortTensor& tensor, const PathSet& paths);
@@ -32,8 +32,10 @@ class PortFit final : public CpuFit {
   std::vector<bool> dispensable(const Eigen::VectorXd& price) const override;
   const Eigen::MatrixXd& pulls() override;
   NormalEquations linearize(std::span<const PathJacobian> jacobians) override;
+  NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) override;
 
  private:
+  NormalEquations linearize_in(Precision sums, std::span<const PathJacobian> jacobians);
   std::complex<double> overlap(int p, int q) const override { return gram_(p, q); }
 
   const PortTensor& tensor_;
@@ -42,12 +44,14 @@ class PortFit final : public CpuFit {
   std::array<Eigen::VectorXcd, 2> element_gains_;
   PortPaths paths_;
   Eigen::MatrixXd apertures_;
+  ResponseOverlaps overlaps_;
   ComplexTable gram_;
   Table factor_;  // of the Gram matrix with its ridges, as a real one of twice the order
-  /// The tensor's first entry until the pulls are asked for, and then the residual's three.
+  /// The tensor's last two entries until the pulls are asked for, and then the residual's three.
   Contractions contractions_;
   Eigen::MatrixXd pulls_;
   PortPaths::FormGrams grams_;  // empty until the fit is linearised
+  Precision grams_precision_ = Precision::full;
 };
 
 }  // namespace scatterloc
