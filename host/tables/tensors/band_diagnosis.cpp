@@ -8,7 +8,7 @@
 #include "host/tables/tensors/band_outliers.hpp"
 #include "kernels/common/expect.hpp"
 
-// Evidence is a natural logarithm of a likelihood ratio. docs/real-radios.md has the rates of false
+// Evidence is a natural logarithm of a likelihood ratio. docs/accuracy.md has the rates of false
 // alarms and misses that these thresholds give.
 
 namespace scatterloc {
