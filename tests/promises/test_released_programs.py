@@ -8,13 +8,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+from few_trials import source_with_few_trials, with_few_trials
 from package_support import command, read_csv
 
 HERE = Path(__file__).parent
 COMMITS = dict(re.findall(r"^(\d\S*) (\w+)$", (HERE / "releases.txt").read_text(), re.MULTILINE))
 assert COMMITS, "releases.txt lists no release"
-TRIALS = 2
-TAKE_TRIALS = {"sweep", "simulate", "reproduce"}
 LEAST_COMMANDS = 25
 
 
@@ -54,16 +53,9 @@ def can_run_here(words: list[str]) -> bool:
     return not (builds or needs_gpu or has_placeholder)
 
 
-def with_few_trials(words: list[str]) -> list[str]:
-    if "--trials" in words:
-        at = words.index("--trials") + 1
-        return [*words[:at], str(TRIALS), *words[at + 1 :]]
-    return [*words, "--trials", str(TRIALS)] if words[0] in TAKE_TRIALS else words
-
-
 def run_python(source: str) -> None:
     script = Path("script.py")
-    script.write_text(re.sub(r"\btrials=\d+", f"trials={TRIALS}", source), encoding="utf-8")
+    script.write_text(source_with_few_trials(source), encoding="utf-8")
     runpy.run_path(str(script), run_name="__main__")
 
 

@@ -102,7 +102,7 @@ def simulate(
     """The trials of one grid point, exactly as `sweep` draws them.
 
     Args:
-        out: A folder for the command's files, which are not replaced without `overwrite`.
+        out, overwrite: A folder for the command's files, and whether to replace earlier results.
         format: Of the tensors' file: "npy" or "mat".
         keep: Whether to return the trials. Without it they only stream to `out`.
         config, set, backend, device, threads, isa, progress, **sweep_keys: As for `sweep`, such as
@@ -172,7 +172,7 @@ def estimate(
         variable: Which array of a file, as with --variable: "data.H".
         trust_band: Take the subcarriers as declared, as with --trust-band.
         links: Each tensor's transmitter, as with --links; true positions in it give `.score`.
-        out: A folder for the command's files, which are not replaced without `overwrite`.
+        out, overwrite: A folder for the command's files, and whether to replace earlier results.
         set, backend, device, threads, isa, progress: As for `sweep`.
 
     Raises:
@@ -241,7 +241,7 @@ def locate(
         independent: Solve each link alone, and learn nothing from the others.
         columns: Which column holds a quantity, as with --column: `{"delay_ns": "ToA"}`.
         config, set: May give those, tx.position and each end's orientation_error_deg.
-        out: A folder for the command's files, which are not replaced without `overwrite`.
+        out, overwrite: A folder for the command's files, and whether to replace earlier results.
         threads, progress: As for `sweep`.
 
     Raises:

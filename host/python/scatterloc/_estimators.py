@@ -16,10 +16,24 @@ ALL_PATH_COLUMNS = (*PATH_COLUMNS, "power_db", "phase_deg")
 class Link:
     """All that a receiver may know. Its own position and the surfaces are not among it.
 
-    An array looks along its local +x, with its elements along local y and z; `tx_array` has their
-    numbers, and `tx_spacing_wavelengths` is along y. With `tx_has_beams` the channel has one axis
-    for that end. Its last axis holds the multiples `subcarrier_index` of `spacing_hz`. The errors
-    are standard deviations. Each `tx_` has its `rx_`, but for the position.
+    An array looks along its local +x, with its elements along local y and z.
+
+    Attributes:
+        carrier_hz, spacing_hz: The carrier frequency, and the spacing of the subcarriers.
+        subcarrier_index: The multiples of `spacing_hz` along the channel's last axis.
+        step_hz: The step between subcarriers, which a comb makes wider than `spacing_hz`.
+        snapshots: How many were averaged.
+        tx_position: In metres.
+        tx_orientation_deg, rx_orientation_deg: Yaw, pitch and roll.
+        tx_array, rx_array: The numbers of elements along y and z.
+        tx_spacing_wavelengths, rx_spacing_wavelengths: From element to element along y.
+        tx_spacing_z_wavelengths, rx_spacing_z_wavelengths: The same along z.
+        tx_has_beams, rx_has_beams: The channel then has one axis for that end, not two.
+        tx_pattern, rx_pattern: The elements' pattern: "isotropic" or "tr38901".
+        tx_phase_error_deg, rx_phase_error_deg: The standard deviation of an element's phase error.
+        tx_gain_error_db, rx_gain_error_db: That of its gain error.
+        tx_orientation_error_deg, rx_orientation_error_deg: That of the turn about each axis.
+        clock_unknown, heading_unknown: Whether the receiver must estimate these too.
     """
 
     def __init__(self, known: _core.LinkSetup) -> None:
@@ -67,9 +81,13 @@ class Link:
     def paths(self, phase_steps: ArrayLike) -> Table:
         """The delays and angles of paths, from their five phase steps.
 
-        `phase_steps` is in radians, of shape (path, 5) as `esprit` returns it, or (5,) for one.
-        Four are from element to element along tx_y, tx_z, rx_y and rx_z. The fifth is over
-        `step_hz`, which a comb makes wider than `spacing_hz`.
+        Args:
+            phase_steps: In radians, of shape (path, 5) as `esprit` returns it, or (5,) for one.
+                Four are from element to element along tx_y, tx_z, rx_y and rx_z. The fifth is over
+                `step_hz`.
+
+        Returns:
+            The columns delay_s, aod_az_deg, aod_zen_deg, aoa_az_deg and aoa_zen_deg.
         """
         steps = np.atleast_2d(np.asarray(phase_steps, dtype=np.float64))
         if steps.ndim != 2 or steps.shape[1] != 5:

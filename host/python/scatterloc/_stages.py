@@ -16,6 +16,9 @@ def mdl(tensor: ArrayLike) -> NDArray[np.int64]:
     """The number of paths that each unfolding shows above the noise, by minimum description length.
 
     A count is less than its axis' length, since one singular value must be left for the noise.
+
+    Args:
+        tensor: An array of two to five axes.
     """
     return np.array(_core.mdl(_as_tensor(tensor)), dtype=np.int64)
 

@@ -34,15 +34,22 @@ class Simulation(NamedTuple):
     channel: NDArray[np.complex64]
     """Of shape (trial, tx_y, tx_z, rx_y, rx_z, subcarrier), noise included."""
     paths: Table
+    """The true paths, as in paths.csv."""
     links: Table
+    """Each trial's transmitter and receiver, as in links.csv."""
     points: Table
+    """The true scatter points, as in points.csv."""
 
 
 class _FindingTables(NamedTuple):
     positions: Table
+    """Each link's status, position and predicted error, as in positions.csv."""
     paths: Table
+    """The paths found, as in paths.csv."""
     points: Table
+    """Their scatter points, as in points.csv."""
     surfaces: Table
+    """Each link's clusters of those points, as in surfaces.csv."""
 
 
 class Findings(_FindingTables):
@@ -50,6 +57,9 @@ class Findings(_FindingTables):
 
     score: Table
     """Counts and the median error against the true positions in `links`; no rows without them.
+
+    The columns are group, links, ok, within_10_cm, within_1_m and median_m. The groups are all
+    links, and those with and without a direct path.
 
     It is no part of the tuple, so a copy made with `_replace` lacks it."""
 
