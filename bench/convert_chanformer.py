@@ -20,11 +20,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-SPEED_OF_LIGHT = 299_792_458.0
 SETS = [f"set{number}" for number in range(1, 6)]
 NEXT_LINK = "<ue>"
-# Direct paths match the distance to 0.01 mm, and a bounce off the road is centimetres longer.
-DIRECT_TOLERANCE_M = 1e-3
+# A direct path points at the other end to 0.003 degrees. Its length would not tell it from one that
+# grazes an edge.
+DIRECT_TOLERANCE_DEG = 0.01
 PATH_HEADER = "link,delay_s,aod_az_deg,aod_zen_deg,aoa_az_deg,aoa_zen_deg,power_db,phase_deg"
 LINK_HEADER = "link,tx_x,tx_y,tx_z,rx_x,rx_y,rx_z,los"
 CREDIT = """\
@@ -37,6 +37,15 @@ in the original.
 Row = list[float]
 
 
+def miss_deg(angles_deg: Row, start: Row, target: Row) -> float:
+    """By how much a ray misses the target, if that is little."""
+    azimuth, zenith = map(math.radians, angles_deg)
+    level = math.sin(zenith)
+    ray = (level * math.cos(azimuth), level * math.sin(azimuth), math.cos(zenith))
+    toward = [(to - at) / math.dist(start, target) for at, to in zip(start, target, strict=True)]
+    return math.degrees(math.dist(ray, toward))
+
+
 @dataclass(frozen=True)
 class Link:
     set_name: str
@@ -46,8 +55,11 @@ class Link:
     paths: list[Row]  # as PATH_HEADER, without the link
 
     def has_direct_path(self) -> bool:
-        distance_m = math.dist(self.tx, self.rx)
-        return any(abs(SPEED_OF_LIGHT * p[0] - distance_m) < DIRECT_TOLERANCE_M for p in self.paths)
+        return any(
+            max(miss_deg(path[1:3], self.tx, self.rx), miss_deg(path[3:5], self.rx, self.tx))
+            < DIRECT_TOLERANCE_DEG
+            for path in self.paths
+        )
 
 
 def lines_of(file: Path) -> list[tuple[str, str]]:
@@ -92,11 +104,13 @@ def read_set(folder: Path) -> Iterator[Link]:
         raise ValueError(
             f"{folder}: UE_pos.txt has {len(users)} users, but Info_selected.txt has {len(paths)}"
         )
+    if access_points[0] in users:
+        raise ValueError(f"{folder}/UE_pos.txt: a user is at the access point")
     for index, (rx, its_paths) in enumerate(zip(users, paths, strict=True)):
         yield Link(folder.name, index, access_points[0], rx, its_paths)
 
 
-def write_table(file: Path, header: str, rows: Iterable[list[float | str]]) -> None:
+def write_table(file: Path, header: str, rows: Iterable[Iterable[object]]) -> None:
     with file.open("w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")
         writer.writerow(header.split(","))

@@ -31,9 +31,10 @@ def path_line(*stops: np.ndarray) -> str:
 
 
 def link_text(number: int) -> str:
-    """Links of odd number are blocked."""
-    direct = "" if number % 2 else path_line(ACCESS_POINT, user(number))
-    return direct + "".join(path_line(ACCESS_POINT, point, user(number)) for point in SCATTERERS)
+    """Links of odd number are blocked: their first path bends by 2 cm over an edge."""
+    edge = [(ACCESS_POINT + user(number)) / 2 + [0, 0, 0.02]] if number % 2 else []
+    first = path_line(ACCESS_POINT, *edge, user(number))
+    return first + "".join(path_line(ACCESS_POINT, point, user(number)) for point in SCATTERERS)
 
 
 @pytest.fixture
