@@ -1,6 +1,6 @@
 """Locate receivers in a street that Sionna RT traces with diffuse scattering.
 
-Needs `pip install sionna-rt` and LLVM, and runs on the CPU. See docs/sionna.md.
+Needs `pip install sionna-rt` and LLVM 19, and runs on the CPU. See docs/sionna.md.
 """
 
 import numpy as np
