@@ -40,7 +40,8 @@ scatterloc.sweep(snr_db=[0, 10], alpha=10, trials=4, out='$name-python', progres
 
 check_cmake_project() {
   local name=$1 prefix=$2
-  cmake -S "$source_dir/examples/cpp" -B "$name-project" -DCMAKE_PREFIX_PATH="$prefix" > /dev/null
+  cmake -S "$source_dir/examples/cpp" -B "$name-project" -G Ninja \
+    -DCMAKE_PREFIX_PATH="$prefix" > /dev/null
   cmake --build "$name-project" > /dev/null
   "$name-project/own_estimator" "$name-example" > /dev/null
   grep -q '>mean_phase_step<' "$name-example/report.html"
