@@ -9,6 +9,8 @@ The data is by Yun Chen, WiSeCom Lab, North Carolina State University, for "Lear
 with Attention: from sparse mmWave channel estimates from a single BS to high accuracy 3D location",
 under the MIT licence. The folder gets this credit and a copy of the licence.
 
+It leaves out the counts of interactions, so score_estimate.py gives no share at the bound.
+
 This script is tested on generated files in that format. It has not run on the published files.
 """
 
