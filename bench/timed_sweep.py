@@ -12,7 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 PROGRAM = Path(__file__).resolve().parents[1] / "build" / "bin" / "scatterloc"
-POINT = ["--los", "off", "--scattering", "0.6", "--alpha", "10", "--snr", "10"]
+SCENE = ["--los", "off", "--scattering", "0.6", "--alpha", "10"]
+SNR_DB = 10
+POINT = [*SCENE, "--snr", str(SNR_DB)]
 
 
 @dataclass(frozen=True)
@@ -23,11 +25,14 @@ class SweepRun:
     rms: dict[str, float]  # by metric, over all surfaces
 
 
-def timed_sweep(method: str, trials: int, options: Sequence[str] = ()) -> SweepRun:
+def timed_sweep(
+    method: str, trials: int, options: Sequence[str] = (), snr_db: float = SNR_DB
+) -> SweepRun:
     """One thread on the CPU, unless `options` say otherwise."""
     threads = [] if "--threads" in options else ["--threads", "1"]
     with tempfile.TemporaryDirectory() as folder:
-        command = [str(PROGRAM), "sweep", *POINT, "--backend", "cpu", "--quiet", "--out", folder]
+        command = [str(PROGRAM), "sweep", *SCENE, "--backend", "cpu", "--quiet", "--out", folder]
+        command += [f"--snr={snr_db}"]
         command += ["--method", method, "--trials", str(trials), *threads, *options]
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)

@@ -9,6 +9,7 @@
 #include "host/commands/workload.hpp"
 #include "host/config/keys.hpp"
 #include "host/formats/arrays/array_file.hpp"
+#include "host/methods/band/band_reduction.hpp"
 #include "host/position/pose_solver.hpp"
 #include "host/tables/tensors/tensor_batch.hpp"
 #include "kernels/common/errors.hpp"
@@ -147,10 +148,16 @@ BandPolicy band_policy(const EstimateRequest& request, const LinkSetup& link) {
   return link.radio.subcarrier_set ? BandPolicy::warn : BandPolicy::correct;
 }
 
+/// What a method must know of how a tensor was cut down.
+struct Reductions {
+  std::shared_ptr<const ReducedLink> link;
+  std::optional<ReducedBand> band;
+};
+
 /// The tensors of a round that have one shape, as a backend needs them.
 struct ShapeGroup {
   std::vector<ChannelTensor> tensors;
-  std::vector<std::shared_ptr<const ReducedLink>> links;
+  std::vector<Reductions> reductions;
   std::vector<std::size_t> places;  // in the round
 };
 
@@ -175,9 +182,9 @@ struct Estimation {
     return std::clamp<std::int64_t>(most_round_entries / shape.size(), 1, wanted);
   }
 
-  Fix locate(std::size_t index, const ReducedLink& reduced, const ChannelTensor& tensor,
+  Fix locate(std::size_t index, const Reductions& reductions, const ChannelTensor& tensor,
              const Decomposition* decomposition, DeviceTensor* on_device = nullptr) const {
-    LinkSetup link = reduced.link();
+    LinkSetup link = reductions.link->link();
     link.tx_position = record_of(index).tx;
     Fix fix = method
                   .locate({link,
@@ -187,19 +194,46 @@ struct Estimation {
                            decomposition,
                            tensor.scale,
                            true,
-                           on_device})
+                           on_device,
+                           reductions.band ? &*reductions.band : nullptr})
                   .front();
-    reduced.restore_phases(fix);
+    reductions.link->restore_phases(fix);
     return fix;
   }
 
+  std::vector<LinkTensor> read(const Round& round) const {
+    std::vector<LinkTensor> tensors;
+    tensors.reserve(round.size());
+    for (std::size_t k = 0; k < round.size(); ++k) {
+      tensors.push_back(batch.read(round.first() + k));
+    }
+    return tensors;
+  }
+
+  /// A wide band's tensor is replaced by its reduction.
+  Reductions reduce(LinkTensor& read) const {
+    Reductions reductions{read.reduced};
+    if (method.takes_reduced_band) {
+      if (std::optional<ReducedTensor> narrow = reduce_band(read.reduced->link(), read.tensor)) {
+        reductions.band = std::move(narrow->band);
+        read.tensor = std::move(narrow->tensor);
+      }
+    }
+    return reductions;
+  }
+
   std::map<std::array<int, mode_count>, ShapeGroup> read_by_shape(const Round& round) const {
+    std::vector<LinkTensor> tensors = read(round);
+    std::vector<Reductions> reductions(round.size());
+    round.for_each([&](std::size_t k) { reductions[k] = reduce(tensors[k]); });
     std::map<std::array<int, mode_count>, ShapeGroup> groups;
     for (std::size_t k = 0; k < round.size(); ++k) {
-      LinkTensor next = batch.read(round.first() + k);
-      ShapeGroup& group = groups[next.tensor.shape.extent];
-      group.tensors.push_back(std::move(next.tensor));
-      group.links.push_back(std::move(next.reduced));
+      if (!reductions[k].link) {  // the round was stopped
+        continue;
+      }
+      ShapeGroup& group = groups[tensors[k].tensor.shape.extent];
+      group.tensors.push_back(std::move(tensors[k].tensor));
+      group.reductions.push_back(std::move(reductions[k]));
       group.places.push_back(k);
     }
     return groups;
@@ -210,7 +244,7 @@ struct Estimation {
       const ShapeGroup& group = entry.second;
       std::vector<std::any> fixes =
           backend->fit(group.tensors, [&](std::size_t j, DeviceTensor& tensor) {
-            return locate(round.first() + group.places[j], *group.links[j], group.tensors[j],
+            return locate(round.first() + group.places[j], group.reductions[j], group.tensors[j],
                           nullptr, &tensor);
           });
       for (std::size_t j = 0; j < fixes.size(); ++j) {
@@ -224,7 +258,7 @@ struct Estimation {
       const ShapeGroup& group = entry.second;
       backend->decompose(group.tensors, options, [&](std::size_t j, const Decomposition& found) {
         const std::size_t k = group.places[j];
-        round.finish(k, locate(round.first() + k, *group.links[j], group.tensors[j], &found));
+        round.finish(k, locate(round.first() + k, group.reductions[j], group.tensors[j], &found));
       });
     }
   }
@@ -238,13 +272,10 @@ struct Estimation {
       locate_on_device(round);
       return;
     }
-    std::vector<LinkTensor> tensors;
-    tensors.reserve(round.size());
-    for (std::size_t k = 0; k < round.size(); ++k) {
-      tensors.push_back(batch.read(round.first() + k));
-    }
+    std::vector<LinkTensor> tensors = read(round);
     round.for_each([&](std::size_t k) {
-      round.finish(k, locate(round.first() + k, *tensors[k].reduced, tensors[k].tensor, nullptr));
+      const Reductions reductions = reduce(tensors[k]);
+      round.finish(k, locate(round.first() + k, reductions, tensors[k].tensor, nullptr));
     });
   }
 };

@@ -17,6 +17,7 @@
 namespace scatterloc {
 
 class DeviceTensor;
+struct ReducedBand;
 
 /// Which paths of each cluster give the position. The direct path, if found, is always added.
 enum class Selection { all, mean, shortest, first2, los };
@@ -57,6 +58,8 @@ struct MethodInput {
   /// A user's description of a link may be wrong, where a simulation's cannot.
   bool checks_assumptions = false;
   DeviceTensor* device_tensor = nullptr;  // in place of `tensor`, if Method::fits_on_device
+  /// If set, the tensor and its decomposition are those of a reduction to this band.
+  const ReducedBand* band = nullptr;
 };
 
 /// An entry of the table of methods: a way from a channel tensor to a position and a map.
@@ -71,7 +74,8 @@ struct Method {
 
   // What it needs from a backend.
   bool reads_tensor = true;
-  bool fits_on_device = false;  // whether a tensor that stays on a GPU will do
+  bool fits_on_device = false;      // whether a tensor that stays on a GPU will do
+  bool takes_reduced_band = false;  // whether it heeds MethodInput::band
   std::function<CpOptions(const MethodOptions&)> cp_request;  // empty: no MDL and no CP
 
   bool selects_paths = false;  // whether sweep.selection applies

@@ -23,6 +23,7 @@ struct Radio {
   int snapshots = 1;
   /// It has `subcarriers` indices. Null: 0, 1, 2, ...
   std::shared_ptr<const SubcarrierSet> subcarrier_set;
+  bool reduce_band = true;  // whether the built-in methods get a wide band reduced
 
   SubcarrierSet subcarriers_used() const;
   bool is_even() const { return !subcarrier_set || subcarrier_set->is_even(); }

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include "host/methods/band/band_reduction.hpp"
 #include "host/scene/channel.hpp"
+#include "host/trial/reduced_trials.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/common/stopwatch.hpp"
 
@@ -26,11 +28,13 @@ std::vector<ChannelRunner::Pass> ChannelRunner::plan_passes(const WorkItem& item
     const Series& series = task_.series[index];
     const Method& method = task_.methods[series.method];
     const std::optional<CpOptions> decompose = method.decomposition_for(config_.options);
+    const bool reduces = method.takes_reduced_band && has_wide_band(config_.scene.link);
     const auto shared = std::ranges::find_if(passes, [&](const Pass& pass) {
-      return pass.decompose == decompose ||
-             (!decompose && pass.by_snr.contains(series.point.snr_db));
+      return pass.reduces_band == reduces &&
+             (pass.decompose == decompose ||
+              (!decompose && pass.by_snr.contains(series.point.snr_db)));
     });
-    Pass& pass = shared != passes.end() ? *shared : passes.emplace_back(Pass{decompose});
+    Pass& pass = shared != passes.end() ? *shared : passes.emplace_back(Pass{decompose, reduces});
     SnrWork& work = pass.by_snr[series.point.snr_db];
     if (work.empty() || work.back().method != &method) {
       work.push_back({&method});
@@ -53,41 +57,52 @@ void ChannelRunner::run(const WorkItem& item, Backend& backend, const std::atomi
                          .stop = &stop};
     std::vector<double> snr_db;
     std::vector<const SnrWork*> works;
-    const TensorFitter fit = [&](std::size_t snr_index, DeviceTensor& tensor) {
-      return fit_on_device(*works[snr_index], tensor);
-    };
+    ReducedFitter fit;
     for (const auto& [snr, work] : pass.by_snr) {
       snr_db.push_back(snr);
       works.push_back(&work);
       for (const MethodCall& call : work) {
         if (call.method->fits_on_device && backend.keeps_tensors()) {
-          request.fit = fit;
+          fit = [&](std::size_t snr_index, DeviceTensor& tensor, const ReducedBand* band) {
+            return fit_on_device(*works[snr_index], tensor, band);
+          };
         } else if (call.method->reads_tensor) {
           request.want_tensors = true;
         }
       }
     }
     request.snr_db = snr_db;
-    backend.simulate(request, [&](const TrialOutput& output) {
-      std::vector<TrialRecord> records = evaluate(*works[output.snr_index], output);
+    const auto consume = [&](const TrialOutput& output, const ReducedBand* band) {
+      std::vector<TrialRecord> records = evaluate(*works[output.snr_index], output, band);
       sink(records);
-    });
+    };
+    if (pass.reduces_band) {
+      simulate_reduced(backend, config_.scene.link, request, fit, consume);
+      continue;
+    }
+    if (fit) {
+      request.fit = [&](std::size_t index, DeviceTensor& tensor) {
+        return fit(index, tensor, nullptr);
+      };
+    }
+    backend.simulate(request, [&](const TrialOutput& output) { consume(output, nullptr); });
   }
 }
 
-MethodInput ChannelRunner::input_for(const MethodCall& call) const {
+MethodInput ChannelRunner::input_for(const MethodCall& call, const ReducedBand* band) const {
   return {.link = config_.scene.link,
           .options = config_.options,
           .selections = call.selections,
-          .tensor_scale = model_.settings.amplitude_unit};
+          .tensor_scale = model_.settings.amplitude_unit,
+          .band = band};
 }
 
-ChannelRunner::DeviceFixes ChannelRunner::fit_on_device(const SnrWork& work,
-                                                        DeviceTensor& tensor) const {
+ChannelRunner::DeviceFixes ChannelRunner::fit_on_device(const SnrWork& work, DeviceTensor& tensor,
+                                                        const ReducedBand* band) const {
   DeviceFixes fixes;
   for (const MethodCall& call : work) {
     if (call.method->fits_on_device) {
-      MethodInput input = input_for(call);
+      MethodInput input = input_for(call, band);
       input.device_tensor = &tensor;
       fixes[call.method] = call.method->locate(input);
     }
@@ -104,7 +119,8 @@ const TruthSummary& ChannelRunner::truth_of(const TrialOutput& output) {
   return cached.summary;
 }
 
-std::vector<TrialRecord> ChannelRunner::evaluate(const SnrWork& work, const TrialOutput& output) {
+std::vector<TrialRecord> ChannelRunner::evaluate(const SnrWork& work, const TrialOutput& output,
+                                                 const ReducedBand* band) {
   const Scene& scene = config_.scene;
   const Stopwatch whole;
   const TruthSummary& truth = truth_of(output);
@@ -113,7 +129,7 @@ std::vector<TrialRecord> ChannelRunner::evaluate(const SnrWork& work, const Tria
   const auto* fitted = std::any_cast<DeviceFixes>(output.fitted);
   for (const MethodCall& call : work) {
     const auto& [method, series, selections] = call;
-    MethodInput input = input_for(call);
+    MethodInput input = input_for(call, band);
     input.tensor = output.tensor;
     input.decomposition = method->cp_request ? output.decomposition : nullptr;
     const bool is_fitted = fitted != nullptr && method->fits_on_device;

@@ -46,6 +46,7 @@ class ChannelRunner {
   /// What one request to the backend serves: it decomposes all its tensors alike, or none.
   struct Pass {
     std::optional<CpOptions> decompose;
+    bool reduces_band = false;
     std::map<double, SnrWork> by_snr;
   };
 
@@ -57,9 +58,11 @@ class ChannelRunner {
   };
 
   std::vector<Pass> plan_passes(const WorkItem& item) const;
-  MethodInput input_for(const MethodCall& call) const;
-  DeviceFixes fit_on_device(const SnrWork& work, DeviceTensor& tensor) const;
-  std::vector<TrialRecord> evaluate(const SnrWork& work, const TrialOutput& output);
+  MethodInput input_for(const MethodCall& call, const ReducedBand* band) const;
+  DeviceFixes fit_on_device(const SnrWork& work, DeviceTensor& tensor,
+                            const ReducedBand* band) const;
+  std::vector<TrialRecord> evaluate(const SnrWork& work, const TrialOutput& output,
+                                    const ReducedBand* band);
   const TruthSummary& truth_of(const TrialOutput& output);
 
   const SweepTask& task_;

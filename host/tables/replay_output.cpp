@@ -140,6 +140,11 @@ std::string format_fix(const Scene& scene, const ReplayedFix& replayed) {
 
 std::string format_replay(const Replay& replay) {
   std::string text = format_truth(replay);
+  if (replay.band) {
+    text += fmt::format("\nThe band's {} subcarriers were reduced to {}, {:.6g} MHz apart.\n",
+                        replay.scene.link.radio.subcarriers, replay.band->offsets.size(),
+                        replay.band->step * replay.scene.link.radio.step_hz() / 1e6);
+  }
   if (replay.is_decomposed()) {
     text += format_decomposition(replay.decomposition);
   }
@@ -154,7 +159,8 @@ void write_factors_csv(const std::filesystem::path& file, const Replay& replay) 
   for (int mode = 0; mode < mode_count; ++mode) {
     const std::vector<Complex>& factor = replay.decomposition.factors[mode];
     const int rank = replay.decomposition.rank;
-    const double scale = mode == delay_mode ? replay.tensor.scale : 1;
+    const double scale =
+        mode == delay_mode ? replay.tensor.scale / (replay.band ? replay.band->gain : 1) : 1;
     for (int i = 0; i < std::ssize(factor); ++i) {
       csv.text(mode_names[mode]).integer(i / rank).integer(i % rank);
       csv.number(scale * factor[i].real(), 9).number(scale * factor[i].imag(), 9).end_row();

@@ -12,7 +12,6 @@
 namespace scatterloc {
 namespace {
 
-constexpr std::uint64_t held_bytes = std::uint64_t{128} << 20;
 constexpr std::uint64_t least_batch = 32;
 
 auto place_in_request(const RecordedTrial& result) {

@@ -35,6 +35,9 @@ GridPoint representative_point(const SweepPlan& plan);
 /// `config` with `point` as its only grid point, and the extra axes' values as plain keys.
 Config narrowed_to(const Config& config, const GridPoint& point);
 
+/// About the most that drawn trials may take while they wait for their use.
+inline constexpr std::uint64_t held_bytes = std::uint64_t{128} << 20;
+
 /// How many trials of this size draw_trials holds at once, at most.
 std::uint64_t most_trials_held(std::uint64_t trial_bytes);
 

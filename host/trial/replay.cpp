@@ -1,5 +1,6 @@
 #include "host/trial/replay.hpp"
 
+#include "host/methods/band/band_reduction.hpp"
 #include "host/scene/channel.hpp"
 #include "host/trial/scoring.hpp"
 
@@ -18,6 +19,8 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
   replay.truth = summarize_truth(
       here.scene, {replay.paths, replay.offsets, replay.noise_variance, replay.slope_energy},
       here.sweep.bound_trials > 0);
+  const std::optional<ReducedTensor> reduced = reduce_band(here.scene.link, replay.tensor);
+  replay.band = reduced ? std::optional(reduced->band) : std::nullopt;
 
   for (const std::string& name : here.sweep.all_methods()) {
     const Method& method = methods[name];
@@ -25,19 +28,26 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
       continue;
     }
     request.decompose = method.decomposition_for(here.options);
-    if (request.decompose) {
+    const bool is_reduced = reduced && method.takes_reduced_band;
+    const ChannelTensor& given = is_reduced ? reduced->tensor : replay.tensor;
+    if (request.decompose && is_reduced) {
+      backend.decompose(
+          {&given, 1}, *request.decompose,
+          [&](std::size_t /*index*/, const Decomposition& found) { replay.decomposition = found; });
+    } else if (request.decompose) {
       replay.decomposition = record_trials(backend, request).front().decomposition;
     }
     const std::vector<Selection> selections = method.selections_among(here.sweep.selections);
     MethodInput input{here.scene.link, here.options,          selections,
-                      &replay.tensor,  &replay.decomposition, replay.tensor.scale};
+                      &given,          &replay.decomposition, given.scale};
+    input.band = is_reduced ? &reduced->band : nullptr;
     const auto fit = [&](std::size_t /*index*/, DeviceTensor& tensor) {
       input.device_tensor = &tensor;
       return method.locate(input);
     };
     const std::vector<Fix> fixes =
         method.fits_on_device && backend.keeps_tensors()
-            ? std::any_cast<std::vector<Fix>>(backend.fit({&replay.tensor, 1}, fit).front())
+            ? std::any_cast<std::vector<Fix>>(backend.fit({&given, 1}, fit).front())
             : method.locate(input);
     for (std::size_t i = 0; i < fixes.size(); ++i) {
       replay.fixes.push_back(

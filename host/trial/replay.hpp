@@ -3,6 +3,7 @@
 #include <string>
 #include <vector>
 
+#include "host/methods/band/reduced_band.hpp"
 #include "host/trial/draw_trials.hpp"
 #include "host/trial/truth.hpp"
 
@@ -20,7 +21,8 @@ struct ReplayedFix {
 struct Replay : RecordedTrial {
   Scene scene;  // at the grid point
   TruthSummary truth;
-  std::vector<ReplayedFix> fixes;  // for each of the plan's methods that the table can run
+  std::optional<ReducedBand> band;  // what the built-in methods got in place of a wide one
+  std::vector<ReplayedFix> fixes;   // for each of the plan's methods that the table can run
 
   bool is_decomposed() const { return !decomposition.spectra[0].empty(); }
 };

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "host/map/cluster_statistics.hpp"
+#include "host/methods/band/reduced_band.hpp"
 #include "host/methods/esprit/column_esprit.hpp"
 #include "host/methods/esprit/fix_check.hpp"
 #include "host/position/line_intersection.hpp"
@@ -28,10 +29,17 @@ struct ClusteredPaths {
 
 /// Gains stay in the decomposition's units, where their squares are safe.
 std::vector<Ray> rays_of(const LinkSetup& link, const FrequencyMap& map,
-                         const Decomposition& decomposition) {
-  const std::vector<cpu::PathTerm> terms = column_esprit(link, decomposition);
+                         const Decomposition& decomposition, const ReducedBand* band) {
+  std::vector<cpu::PathTerm> terms = band != nullptr
+                                         ? column_esprit(band->narrow_link(link), decomposition)
+                                         : column_esprit(link, decomposition);
   double strongest = 0;
-  for (const cpu::PathTerm& term : terms) {
+  for (cpu::PathTerm& term : terms) {
+    if (band != nullptr) {
+      double& frequency = term.frequencies[delay_mode];
+      frequency = band->wide_frequency(frequency);
+      term.gain = band->wide_gain(term.gain, frequency);
+    }
     strongest = std::max(strongest, std::norm(term.gain));
   }
   std::vector<Ray> rays;
@@ -195,11 +203,11 @@ CpOptions EspritOptions::cp_request() const {
 
 std::vector<Fix> locate_by_esprit(const LinkSetup& link, const Decomposition& decomposition,
                                   double tensor_scale, const EspritOptions& options,
-                                  std::span<const Selection> selections) {
+                                  std::span<const Selection> selections, const ReducedBand* band) {
   SCATTERLOC_EXPECT(tensor_scale > 0 && !selections.empty());
   const FrequencyMap map(link);
   const ClusteredPaths paths =
-      cluster_paths(link, map, rays_of(link, map, decomposition), options.clustering);
+      cluster_paths(link, map, rays_of(link, map, decomposition, band), options.clustering);
   std::vector<Fix> fixes;
   for (const Selection selection : selections) {
     Fix& fix = fixes.emplace_back(position_from(link, map, paths, selection, options.weighting));
@@ -221,7 +229,7 @@ Method esprit_method() {
           [](const MethodInput& input) {
             std::vector<Fix> fixes =
                 locate_by_esprit(input.link, *input.decomposition, input.tensor_scale,
-                                 input.options.of<EspritOptions>(), input.selections);
+                                 input.options.of<EspritOptions>(), input.selections, input.band);
             if (input.checks_assumptions) {
               std::ranges::for_each(fixes, [&](Fix& fix) { check_fix(input.link, fix); });
             }
@@ -229,6 +237,7 @@ Method esprit_method() {
           },
       .keys = esprit_keys,
       .reads_tensor = false,
+      .takes_reduced_band = true,
       .cp_request = [](const MethodOptions& all) { return all.of<EspritOptions>().cp_request(); },
       .selects_paths = true,
       .in_default_sweep = true};

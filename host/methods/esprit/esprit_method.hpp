@@ -20,10 +20,12 @@ struct EspritOptions {
 };
 
 /// The paper's method after the CP decomposition: ESPRIT, clustering, position and map. Returns
-/// one fix for each selection. `tensor_scale` is the decomposed tensor's ChannelTensor::scale.
+/// one fix for each selection. `tensor_scale` is the decomposed tensor's ChannelTensor::scale,
+/// and `band` is as in MethodInput.
 std::vector<Fix> locate_by_esprit(const LinkSetup& link, const Decomposition& decomposition,
                                   double tensor_scale, const EspritOptions& options,
-                                  std::span<const Selection> selections);
+                                  std::span<const Selection> selections,
+                                  const ReducedBand* band = nullptr);
 
 /// The method's clustering and mapping alone, for paths and a position found some other way.
 void map_and_cluster(const LinkSetup& link, std::vector<Ray> rays, const ClusterOptions& options,

@@ -94,6 +94,9 @@ class PathFit {
   /// For the paths that are a small part of a beam apart, by ascending p and then q.
   std::vector<Merger> mergers() const;
 
+  /// Those whose overlap has at least this squared magnitude, in the order of mergers().
+  virtual std::vector<PathPair> close_pairs(double least_power) const = 0;
+
   /// Marks paths, weakest first, while the others' gains can make up for one so well that the
   /// cost rises by less than its `price`.
   virtual std::vector<bool> dispensable(const Eigen::VectorXd& price) const = 0;
@@ -114,9 +117,6 @@ class PathFit {
 
   /// Fills the results once `gains` are solved. `projections` are the tensor's on the paths.
   void set_results(double tensor_energy, const Eigen::VectorXcd& projections);
-
-  /// Those whose overlap has at least this squared magnitude, in the order of mergers().
-  virtual std::vector<PathPair> close_pairs(double least_power) const = 0;
 };
 
 /// `step` has each path's own parameters, then the shared ones, then the element errors.
@@ -139,6 +139,9 @@ class DenseOperations {
   virtual ~DenseOperations() = default;
 
   virtual double energy() const = 0;
+
+  /// The tensor's entries over the link's: below 1 if its band was reduced.
+  virtual double kept_share() const { return 1; }
 
   /// How many values of each of the five frequencies the link resolves.
   virtual TensorShape cells() const = 0;

@@ -239,6 +239,9 @@ std::vector<Fix> locate_input(const MethodInput& input) {
   TensorSource tensor = input.device_tensor != nullptr
                             ? TensorSource(*input.device_tensor, input.tensor_scale)
                             : TensorSource(*input.tensor);
+  if (input.band != nullptr) {
+    tensor.set_band(input.link, *input.band);
+  }
   return {fit_tensor(input.link, std::move(tensor), input.options.of<MlOptions>(),
                      input.checks_assumptions)};
 }
@@ -263,6 +266,7 @@ Method ml_method() {
                     field::surface_count("ml.surfaces", options.surface_count, max_surfaces)};
               },
           .fits_on_device = true,
+          .takes_reduced_band = true,
           .fits_planes = true,
           .estimates_turn = true,
           .in_default_sweep = true};

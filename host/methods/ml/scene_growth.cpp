@@ -122,7 +122,7 @@ class SceneGrowth {
   SceneGrowth(const LinkSetup& link, DenseOperations& operations, int max_paths)
       : link_(link),
         operations_(operations),
-        entries_(static_cast<double>(link.shape().size())),
+        entries_(operations.kept_share() * static_cast<double>(link.shape().size())),
         // Half of the entries are kept to measure the noise.
         max_paths_(static_cast<int>(
             std::min<double>(max_paths, std::ceil(entries_ / (2 * entries_per_path))))),

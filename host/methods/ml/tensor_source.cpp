@@ -2,11 +2,28 @@
 
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/device/device_operations.hpp"
+#include "host/methods/ml/reduced_operations.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {
 
+void TensorSource::set_band(const LinkSetup& link, const ReducedBand& band) {
+  band_ = &band;
+  wide_offsets_ = link.radio.subcarriers_used().offsets;
+}
+
 std::unique_ptr<DenseOperations> TensorSource::open(const LinkSetup& link, int first_subcarrier) {
+  if (band_ == nullptr) {
+    return open_as_stored(link, first_subcarrier);
+  }
+  const int lowest = wide_offsets_[first_subcarrier];
+  auto [band, first] = band_->part(lowest, lowest + link.radio.span() - 1);
+  std::unique_ptr<DenseOperations> narrow = open_as_stored(band.narrow_link(link), first);
+  return make_reduced_operations(link, std::move(band), std::move(narrow));
+}
+
+std::unique_ptr<DenseOperations> TensorSource::open_as_stored(const LinkSetup& link,
+                                                              int first_subcarrier) {
   if (on_device_ != nullptr) {
     return make_device_operations(link, *on_device_, first_subcarrier);
   }

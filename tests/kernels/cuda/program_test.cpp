@@ -114,6 +114,28 @@ TEST_F(CudaProgram, EstimatesFromUsersTensors) {
   }
 }
 
+TEST_F(CudaProgram, ReducesAWideBandInEveryCommand) {
+  install_module("bin");
+  const std::string wide =
+      "--set tx.array=3,3 --set rx.array=3,2 --set radio.subcarriers=256 "
+      "--set radio.spacing_hz=400e3 --set surface.scatter_points=2 --alpha 10 --los on --snr 10 "
+      "--trials 2";
+  run(fmt::format("simulate {} --backend cpu --out drawn", wide), 0);
+  for (const char* backend : {"cpu", "cuda"}) {
+    run(fmt::format("sweep {0} --backend {1} --out {1}", wide, backend), 0);
+    run(fmt::format("replay {0} --trial 1 --backend {0}", backend), 0, "subcarriers were reduced");
+    for (const char* method : {"esprit", "ml"}) {
+      run(fmt::format("estimate drawn/channel.npy --config drawn/run.toml --method {1} "
+                      "--backend {0} --out {0}/{1}",
+                      backend, method),
+          0);
+    }
+  }
+  expect_alike("summary.csv", "rmse", "metric", "position_m", 2, 0.05);
+  expect_alike("ml/positions.csv", "x", "status", "ok", 2, 0.02);
+  expect_alike("esprit/positions.csv", "x", "status", "ok", 2, 0.05);
+}
+
 TEST_F(CudaProgram, SaysWhyItUsesNoGpu) {
   expect_refusal("this copy of scatterloc has no CUDA module");
   install_module("lib");

@@ -1,0 +1,175 @@
+// The reduction of a wide band, on planted paths.
+
+#include "host/methods/band/band_reduction.hpp"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "host/methods/method_table.hpp"
+#include "kernels/cpu/cp_als.hpp"
+#include "kernels/cpu/synthesis.hpp"
+#include "tests/support/planted_links.hpp"
+
+namespace scatterloc::band_reduction_test {
+namespace {
+
+using namespace scatterloc::testing;
+
+const Vector3 receiver(0, 0, 2);
+
+/// Ranges are first, end and step. The band is about 200 MHz wide, and its lengths wrap at 750 m.
+LinkSetup wide_link(const std::vector<std::array<int, 3>>& ranges = {{0, 512, 1}}) {
+  LinkSetup link;
+  link.tx.elements = {4, 4};
+  link.rx.elements = {3, 3};
+  link.radio.spacing_hz = 400e3;
+  std::vector<int> index;
+  for (const auto& [first, end, step] : ranges) {
+    for (int k = first; k < end; k += step) {
+      index.push_back(k);
+    }
+  }
+  set_subcarriers(link.radio, index);
+  return link;
+}
+
+std::vector<Ray> planted_rays(const LinkSetup& link, double clock_m = 0) {
+  std::vector<Ray> rays;
+  for (const Vector3& point :
+       {Vector3(10, 6, 5), {9, -1, 0}, {12, -9, 6}, {8, 2, 14}, {6, 12, 1}}) {
+    rays.push_back(ray_through(link.tx_position, point, receiver));
+    const auto number = static_cast<double>(rays.size());
+    rays.back().gain = std::polar(1e-4 / (2 + number), 2 * number);
+    rays.back().length_m += clock_m;
+  }
+  return rays;
+}
+
+Fix locate(const char* method, const LinkSetup& link, const ChannelTensor& tensor,
+           const ReducedBand* band) {
+  const Method entry = MethodTable()[method];
+  const Decomposition factors =
+      entry.cp_request ? cpu::cp_als(tensor, cpu::mode_spectra(tensor), {}) : Decomposition{};
+  return entry
+      .locate({link, {}, {{Selection::all}}, &tensor, &factors, tensor.scale, false, nullptr, band})
+      .front();
+}
+
+const Ray& nearest_in_length(const Fix& fix, double length_m) {
+  return std::ranges::min_element(
+             fix.paths, {},
+             [&](const MappedPath& path) { return std::abs(path.ray.length_m - length_m); })
+      ->ray;
+}
+
+TEST(BandReduction, KeepsThePositionAndTheGainsOnCombsGapsAndBeams) {
+  std::vector links{wide_link(),
+                    wide_link({{-300, 300, 2}}),
+                    wide_link({{-256, 0, 1}, {1, 257, 1}}),
+                    wide_link({{-256, -40, 1}, {10, 256, 1}}),
+                    wide_link({{0, 400, 1}, {800, 1100, 1}}),
+                    wide_link()};
+  set_beams(links.back().tx, random_beams(12, 16, 1));
+  for (const LinkSetup& link : links) {
+    SCOPED_TRACE(&link - links.data());
+    const std::vector<Ray> rays = planted_rays(link);
+    const std::optional<ReducedTensor> reduced = reduce_band(link, ray_tensor(link, rays, 30));
+    ASSERT_TRUE(reduced);
+    EXPECT_LT(reduced->tensor.shape[delay_mode], link.radio.subcarriers / 4);
+    for (const char* method : {"esprit", "ml"}) {
+      SCOPED_TRACE(method);
+      const Fix fix = locate(method, link, reduced->tensor, &reduced->band);
+      ASSERT_EQ(to_string(fix.status), "ok");
+      EXPECT_LT((fix.position - receiver).norm(), 0.02);
+      for (const Ray& ray : rays) {
+        EXPECT_LT(std::abs(nearest_in_length(fix, ray.length_m).gain / ray.gain - 1.0), 0.05);
+      }
+    }
+  }
+}
+
+TEST(BandReduction, AddsNoPathToANoiselessTensor) {
+  const LinkSetup link = wide_link();
+  const std::vector<Ray> rays = planted_rays(link);
+  const std::optional<ReducedTensor> reduced = reduce_band(link, ray_tensor(link, rays, infinity));
+  ASSERT_TRUE(reduced);
+  const Fix fix = locate("ml", link, reduced->tensor, &reduced->band);
+  EXPECT_EQ(fix.paths.size(), rays.size());
+  EXPECT_LT((fix.position - receiver).norm(), 1e-3);
+}
+
+TEST(BandReduction, FollowsAWindowThatAnUnknownClockWraps) {
+  LinkSetup link = wide_link();
+  link.unknowns.clock = true;
+  const double clock_m = link.radio.unambiguous_length_m() - 26;  // the paths are 21 to 33 m long
+  const ChannelTensor tensor = ray_tensor(link, planted_rays(link, clock_m), 10);
+  const std::optional<ReducedTensor> reduced = reduce_band(link, tensor);
+  ASSERT_TRUE(reduced);
+  EXPECT_EQ(reduced->band.groups.size(), 1U);
+  const Fix whole = locate("ml", link, tensor, nullptr);
+  const Fix fix = locate("ml", link, reduced->tensor, &reduced->band);
+  ASSERT_TRUE(whole.ok() && fix.ok());
+  EXPECT_NEAR(*fix.sigma_m / *whole.sigma_m, 1, 0.1);
+  EXPECT_LT((fix.position - whole.position).norm(), *whole.sigma_m);
+  EXPECT_LT((fix.position - receiver).norm(), 4 * *fix.sigma_m);
+}
+
+TEST(BandReduction, KeepsAWeakLatePathWithoutTheDelaysBeforeIt) {
+  const LinkSetup link = wide_link();
+  std::vector<Ray> rays = planted_rays(link);
+  double power = 0;
+  for (const Ray& ray : rays) {
+    power += std::norm(ray.gain);
+  }
+  // At 10 dB this is 60 noise variances in all, and 0.4 for each pair of elements.
+  Ray& late = rays.emplace_back(ray_through(link.tx_position, {10, 3, 3}, receiver));
+  late.gain = std::sqrt(60 * power / 10 / static_cast<double>(link.shape().size()));
+  for (const double length_m : {60.0, 210.3, 487.9}) {
+    late.length_m = length_m;
+    const std::optional<ReducedTensor> reduced = reduce_band(link, ray_tensor(link, rays, 10));
+    ASSERT_TRUE(reduced);
+    EXPECT_LE(reduced->tensor.shape[delay_mode], 80);
+    const Fix fix = locate("ml", link, reduced->tensor, &reduced->band);
+    EXPECT_NEAR(nearest_in_length(fix, length_m).length_m, length_m, 0.5);
+  }
+}
+
+TEST(BandReduction, LeavesTheNoiseWhiteAndAtItsLevel) {
+  const LinkSetup link = wide_link();
+  const std::vector<Ray> rays = planted_rays(link);
+  const ChannelTensor tensor = ray_tensor(link, rays, 0);
+  const std::optional<ReducedTensor> reduced = reduce_band(link, tensor);
+  ASSERT_TRUE(reduced);
+  const double variance = cpu::energy(tensor.values) / 2 / static_cast<double>(link.shape().size());
+  const ModeOrder order = cpu::mode_spectrum(reduced->tensor, delay_mode).order;
+  EXPECT_EQ(order.rank, std::ssize(rays));
+  EXPECT_NEAR(order.noise_variance / variance, 1, 0.1);
+}
+
+TEST(BandReduction, FindsNoSignalInNoise) {
+  const LinkSetup link = wide_link();
+  const std::optional<ReducedTensor> reduced =
+      reduce_band(link, ray_tensor(link, planted_rays(link), -100));
+  ASSERT_TRUE(reduced);
+  EXPECT_EQ(locate("ml", link, reduced->tensor, &reduced->band).status, FixStatus::no_signal);
+}
+
+TEST(BandReduction, LeavesWholeWhatItCannotOrMayNotReduce) {
+  const auto is_reduced = [](const LinkSetup& link, const std::vector<Ray>& rays) {
+    return reduce_band(link, ray_tensor(link, rays, 20)).has_value();
+  };
+  LinkSetup link = wide_link();
+  std::vector<Ray> everywhere(60, planted_rays(link).front());
+  for (int i = 0; i < std::ssize(everywhere); ++i) {
+    everywhere[i].length_m += 12.1 * i;
+  }
+  EXPECT_FALSE(is_reduced(link, everywhere));
+  EXPECT_FALSE(reduce_band(link, {link.shape(), AlignedVector<Complex>(link.shape().size())}));
+  EXPECT_FALSE(is_reduced(wide_link({{1, fewest_wide_subcarriers, 1}}), planted_rays(link)));
+  link.radio.reduce_band = false;
+  EXPECT_FALSE(is_reduced(link, planted_rays(link)));
+}
+
+}  // namespace
+}  // namespace scatterloc::band_reduction_test
