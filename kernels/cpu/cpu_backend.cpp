@@ -82,6 +82,9 @@ class TrialWorkspace {
     noisy_.shape = settings.shape;
     noisy_.scale = settings.amplitude_unit;
     clean_.resize(settings.shape.size());
+    if (noise_.empty()) {  // the last SNR took it; with only one, no third tensor is needed
+      noise_.swap(noisy_.values);
+    }
     noise_.resize(clean_.size());
     if (model.responses) {
       synthesize(*model.responses, draw_element_errors(*model.responses, key), terms_, clean_);

@@ -2,18 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
-#include <unsupported/Eigen/FFT>
 
+#include "host/methods/band/delay_spectra.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
-#include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 namespace scatterloc {
 namespace {
-
-/// A spectrum has 1.5 bins a resolution cell, and a fit needs its tones closer than that.
-constexpr int tones_per_bin = 2;
 
 /// A path lies within this many bins of one that it raises.
 constexpr int margin_bins = 2;
@@ -50,10 +46,6 @@ constexpr double settled_noise_ratio = 2;
 /// A window over this share of all delays leaves no room to halve the band.
 constexpr double largest_window_share = 0.4;
 
-// So many at a time keep the operands in the cache.
-constexpr int pairs_per_block = 48;
-constexpr int bins_per_block = 8;
-
 /// The next length that KissFFT takes without its slow generic radix.
 int fast_fft_length(int least) {
   for (int length = least;; ++length) {
@@ -63,108 +55,11 @@ int fast_fft_length(int least) {
         rest /= radix;
       }
     }
-    if (rest == 1 && length % 4 == 0) {
+    if (rest == 1 && length % bins_per_block == 0) {
       return length;
     }
   }
 }
-
-/// For each of some pairs of ports, the projections on the unit tone of each delay bin.
-using DelaySpectra = Eigen::Array<Complex, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-
-/// Of what `fit`, if there is one, leaves of `rows`, which are pair by subcarrier.
-DelaySpectra residual_spectra(const ToneGrid& grid, std::span<const Complex> rows,
-                              const std::optional<WindowFit>& fit) {
-  const int subcarriers = grid.subcarriers();
-  const int pairs = static_cast<int>(rows.size()) / subcarriers;
-  const int bins = grid.points() / tones_per_bin;
-  const int size = fit ? fit->basis.size() : 0;
-  AlignedVector<Complex> vectors;   // subcarrier by vector
-  AlignedVector<Complex> removals;  // vector by subcarrier: minus the fit to each
-  if (fit) {
-    vectors = interleaved(fit->basis.combine(Eigen::MatrixXcd::Identity(size, size)));
-    const ComplexTable fits = fit->basis.combine(-fast_product(fit->coordinates, fit->amplitudes));
-    removals = interleaved({size, subcarriers, [&](int i, int k) { return fits(k, i); }});
-  }
-  DelaySpectra spectra(pairs, bins);
-  AlignedVector<Complex> block, padded(bins);
-  AlignedVector<Complex> coordinates(static_cast<std::size_t>(pairs_per_block) * size);
-  Eigen::FFT<float> fft;
-  const auto unit = static_cast<float>(1 / std::sqrt(subcarriers));
-  for (int first = 0; first < pairs; first += pairs_per_block) {
-    const int count = std::min(pairs_per_block, pairs - first);
-    const auto given = rows.subspan(first * subcarriers, count * subcarriers);
-    block.assign(given.begin(), given.end());
-    if (fit) {
-      cpu::multiply({count, size, subcarriers}, {block.data(), subcarriers}, {vectors.data(), size},
-                    {coordinates.data(), size}, {.conjugate_b = true});
-      cpu::multiply({count, subcarriers, size}, {coordinates.data(), size},
-                    {removals.data(), subcarriers}, {block.data(), subcarriers},
-                    {.accumulate = true});
-    }
-    for (int pair = 0; pair < count; ++pair) {
-      for (int k = 0; k < subcarriers; ++k) {
-        padded[grid.offsets()[k]] = unit * block[pair * subcarriers + k];
-      }
-      fft.fwd(&spectra(first + pair, 0), padded.data(), bins);
-    }
-  }
-  return spectra;
-}
-
-Eigen::ArrayXf mean_powers(const DelaySpectra& spectra) {
-  Eigen::ArrayXf sums = Eigen::ArrayXf::Zero(spectra.cols());
-  for (int pair = 0; pair < spectra.rows(); ++pair) {
-    sums += spectra.row(pair).abs2().transpose();
-  }
-  return sums / static_cast<float>(spectra.rows());
-}
-
-/// Matches both ends' ports against all directions.
-class BeamSearch {
- public:
-  explicit BeamSearch(const LinkSetup& link)
-      : transmit_(Response(link, tx_end)), receive_(Response(link, rx_end)), shape_(link.shape()) {}
-
-  double directions() const {
-    return 1.0 * transmit_.points(0) * transmit_.points(1) * receive_.points(0) *
-           receive_.points(1);
-  }
-
-  /// The highest energy in each delay bin.
-  Eigen::ArrayXf heights(const DelaySpectra& spectra) const {
-    const int transmitters = shape_.rows();
-    const int receivers = shape_[2] * shape_[3];
-    const auto bins = static_cast<int>(spectra.cols());
-    Eigen::ArrayXf highest(bins);
-    for (int next = 0; next < bins; next += bins_per_block) {
-      const int first = std::min(next, bins - bins_per_block);
-      const ComplexFloats half =
-          receive_(ComplexFloats(receivers, transmitters * bins_per_block, [&](int rx, int column) {
-            return spectra(column / bins_per_block * receivers + rx,
-                           first + column % bins_per_block);
-          }));
-      const ComplexFloats beams = transmit_(
-          ComplexFloats(transmitters, half.rows() * bins_per_block, [&](int tx, int column) {
-            return half(column / bins_per_block, tx * bins_per_block + column % bins_per_block);
-          }));
-      using Block = Eigen::Array<float, bins_per_block, 1>;
-      Block most = Block::Zero();
-      for (int row = 0; row < beams.rows(); ++row) {
-        for (int column = 0; column < beams.columns(); column += bins_per_block) {
-          most = most.max(Block::Map(beams.re.row(row) + column).square() +
-                          Block::Map(beams.im.row(row) + column).square());
-        }
-      }
-      highest.segment<bins_per_block>(first) = most;
-    }
-    return highest;
-  }
-
- private:
-  ResponseScan transmit_, receive_;
-  TensorShape shape_;
-};
 
 /// Pair by subcarrier. Beams can leave most pairs with nothing but noise.
 AlignedVector<Complex> strongest_pairs(std::span<const Complex> values, int subcarriers) {
@@ -208,7 +103,7 @@ class WindowSearch {
     const double tail = std::log(bins() / false_bins) / pairs;
     const double threshold = 1 + std::sqrt(2 * tail) + tail;
     for (int round = 0; round < most_window_rounds; ++round) {
-      const Eigen::ArrayXf powers = mean_powers(residual_spectra(grid_, rows, fit_));
+      const Eigen::ArrayXf powers = DelaySpectra(grid_, rows, fit_).mean_powers();
       const double earlier_noise = noise_;
       measure_noise(powers, pairs);
       const bool has_grown =
@@ -223,7 +118,7 @@ class WindowSearch {
     return false;
   }
 
-  bool add_weak_paths(const BeamSearch& search) {
+  bool add_weak_paths(BeamSearch search) {
     for (int round = 0; round < most_window_rounds; ++round) {
       const Eigen::ArrayXf heights = beam_heights(search);
       const auto threshold = [&](double among_bins) {
@@ -252,9 +147,9 @@ class WindowSearch {
  private:
   int bins() const { return grid_.points() / tones_per_bin; }
 
-  Eigen::ArrayXf beam_heights(const BeamSearch& search) {
-    const DelaySpectra spectra = residual_spectra(grid_, values_, fit_);
-    measure_noise(mean_powers(spectra), static_cast<double>(spectra.rows()));
+  Eigen::ArrayXf beam_heights(BeamSearch& search) {
+    const DelaySpectra spectra(grid_, values_, fit_);
+    measure_noise(spectra.mean_powers(), spectra.pairs());
     return search.heights(spectra);
   }
 
