@@ -15,7 +15,7 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
                        .trials = {&trial, 1},
                        .snr_db = {&point.snr_db, 1},
                        .want_tensors = true};
-  Replay replay{record_trials(backend, request).front(), here.scene};
+  Replay replay{std::move(record_trials(backend, request).front()), here.scene};
   replay.truth = summarize_truth(
       here.scene, {replay.paths, replay.offsets, replay.noise_variance, replay.slope_energy},
       here.sweep.bound_trials > 0);
