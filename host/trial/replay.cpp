@@ -3,8 +3,18 @@
 #include "host/methods/band/band_reduction.hpp"
 #include "host/scene/channel.hpp"
 #include "host/trial/scoring.hpp"
+#include "kernels/cpu/cpu_backend.hpp"
 
 namespace scatterloc {
+namespace {
+
+/// A CPU backend holds on to two tensors, so a passing one draws, and frees them for the methods.
+RecordedTrial record_one(Backend& backend, const BatchRequest& request) {
+  const std::unique_ptr<Backend> passing = backend.name() == "cpu" ? cpu::make_backend() : nullptr;
+  return std::move(record_trials(passing ? *passing : backend, request).front());
+}
+
+}  // namespace
 
 Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t trial,
                     Backend& backend, const MethodTable& methods) {
@@ -15,7 +25,7 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
                        .trials = {&trial, 1},
                        .snr_db = {&point.snr_db, 1},
                        .want_tensors = true};
-  Replay replay{std::move(record_trials(backend, request).front()), here.scene};
+  Replay replay{record_one(backend, request), here.scene};
   replay.truth = summarize_truth(
       here.scene, {replay.paths, replay.offsets, replay.noise_variance, replay.slope_energy},
       here.sweep.bound_trials > 0);
@@ -35,7 +45,7 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
           {&given, 1}, *request.decompose,
           [&](std::size_t /*index*/, const Decomposition& found) { replay.decomposition = found; });
     } else if (request.decompose) {
-      replay.decomposition = record_trials(backend, request).front().decomposition;
+      replay.decomposition = record_one(backend, request).decomposition;
     }
     const std::vector<Selection> selections = method.selections_among(here.sweep.selections);
     MethodInput input{here.scene.link, here.options,          selections,
