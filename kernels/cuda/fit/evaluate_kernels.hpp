@@ -15,7 +15,8 @@ struct EvaluatePaths {
   const double* ridges;
   Overlaps overlaps;
   Contractions<Real> contractions;
-  LinearSystem<double> system;  // in each gain's real and imaginary part; its solution is the answer
+  LinearSystem<double>
+      system;  // in each gain's real and imaginary part; its solution is the answer
 
   DoubleComplex* projections;
   double* pulls;
@@ -61,8 +62,8 @@ SCATTERLOC_DEVICE void form_gain_equations(Block& block, const EvaluatePaths<Rea
 }
 
 /// The inner product of the residual with the model's derivative by the log of one element's gain.
-/// A response is kept at unit norm, so the part along it, which its ridge leaves in the residual, is
-/// no gain.
+/// A response is kept at unit norm, so the part along it, which its ridge leaves in the residual,
+/// is no gain.
 template <typename Real>
 SCATTERLOC_DEVICE DoubleComplex element_pull(const EvaluatePaths<Real>& task,
                                              const DoubleComplex* gains, int end, int element) {
@@ -121,7 +122,7 @@ struct ProbeResidual {
   using Shared = NoSharedMemory;
 
   LinkOnDevice link;
-  PathTables<double> model;
+  PathTables<Real> model;
   const DoubleComplex* gains;
   PathTables<Real> probes;
   Overlaps overlaps;

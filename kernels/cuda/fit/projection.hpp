@@ -2,8 +2,8 @@
 
 #include "kernels/cuda/fit/responses.hpp"
 
-// The inner products of a tensor, or of what a model leaves of it, with paths and their derivatives.
-// The residual itself is never formed.
+// The inner products of a tensor, or of what a model leaves of it, with paths and their
+// derivatives. The residual itself is never formed.
 namespace scatterloc::gpu {
 
 template <typename Real>
@@ -13,9 +13,9 @@ struct Contractions {
 
   // Work space. A slab is the part of the tensor for some receive ports, with the subcarriers.
   int slab_ports;
-  ComplexMatrix<Real> opened;  // path by (receive port, subcarrier)
-  ComplexMatrix<Real> joined;  // (receive port, subcarrier) by path
-  std::array<ComplexMatrix<double>, response_count> weights;  // model's path by path
+  ComplexMatrix<Real> opened;                               // path by (receive port, subcarrier)
+  ComplexMatrix<Real> joined;                               // (receive port, subcarrier) by path
+  std::array<ComplexMatrix<Real>, response_count> weights;  // model's path by path
 };
 
 /// Two passes over the tensor. Ends with a barrier.
@@ -64,24 +64,24 @@ SCATTERLOC_DEVICE void contract_tensor(Block& block, const LinkOnDevice& link,
 
 /// Takes the paths of `model`, at these gains, off the tensor that was contracted. `overlaps` are
 /// path by model's path. Ends with a barrier.
-template <typename Block, typename Real, typename ModelReal>
-SCATTERLOC_DEVICE void subtract_model(Block& block, const PathTables<ModelReal>& model,
+template <typename Block, typename Real>
+SCATTERLOC_DEVICE void subtract_model(Block& block, const PathTables<Real>& model,
                                       const DoubleComplex* gains, const Overlaps& overlaps,
                                       const Contractions<Real>& work) {
   for_each_entry(block, model.count, work.sums[0].columns, [&](int q, int p) {
-    const DoubleComplex transmit = overlaps.parts[0](p, q);
-    const DoubleComplex receive = gains[q] * overlaps.parts[1](p, q);
-    const DoubleComplex band = overlaps.parts[band_response](p, q);
-    work.weights[0](q, p) = receive * band;
-    work.weights[1](q, p) = gains[q] * transmit * band;
-    work.weights[band_response](q, p) = receive * transmit;
+    const auto overlap = [&](int m) { return rounded_to<Real>(overlaps.parts[m](p, q)); };
+    const auto gain = rounded_to<Real>(gains[q]);
+    work.weights[0](q, p) = gain * overlap(1) * overlap(band_response);
+    work.weights[1](q, p) = gain * overlap(0) * overlap(band_response);
+    work.weights[band_response](q, p) = gain * overlap(0) * overlap(1);
   });
   block.sync();
   SCATTERLOC_NO_UNROLL
   for (int m = 0; m < response_count; ++m) {
-    multiply<double>(
-        block, model.values(m), work.weights[m],
-        [sums = work.sums[m]](int port, int p, DoubleComplex part) { sums(port, p) -= part; });
+    multiply<Real>(block, model.rounded_values(m), work.weights[m],
+                   [sums = work.sums[m]](int port, int p, BasicComplex<Real> part) {
+                     sums(port, p) -= rounded_to<double>(part);
+                   });
   }
   block.sync();
 }
@@ -89,7 +89,8 @@ SCATTERLOC_DEVICE void subtract_model(Block& block, const PathTables<ModelReal>&
 /// The inner product of one basis of path p with the tensor that was contracted.
 template <typename Real>
 SCATTERLOC_DEVICE DoubleComplex close_contraction(const PathTables<Real>& paths,
-                                                  const Contractions<Real>& work, int basis, int p) {
+                                                  const Contractions<Real>& work, int basis,
+                                                  int p) {
   const int m = basis == 0 ? 1 : (basis - 1) / 2;  // the receiver's sums are the most precise
   const int column = form_of(basis, m) * paths.count + p;
   DoubleComplex sum{};

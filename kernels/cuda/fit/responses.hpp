@@ -9,9 +9,9 @@ namespace scatterloc::gpu {
 
 /// How one end's ports, or the subcarriers, respond to a path: weights * exp(j * place . w).
 struct ResponseOnDevice {
-  std::array<int, 2> sides{};   // the places along each
+  std::array<int, 2> sides{};  // the places along each
   int ports = 0;
-  int* places = nullptr;        // along the first side; null: 0, 1, 2, ...
+  int* places = nullptr;          // along the first side; null: 0, 1, 2, ...
   ComplexMatrix<double> weights;  // port by element; no rows for the identity
   ComplexMatrix<float> float_weights;
   std::array<int, fit::error_kinds> first_error{-1, -1};  // as in fit::End
@@ -168,9 +168,9 @@ struct Overlaps {
   }
 };
 
-template <typename Block, typename Left, typename Right>
-SCATTERLOC_DEVICE void form_overlaps(Block& block, const PathTables<Left>& left,
-                                     const PathTables<Right>& right, const Overlaps& overlaps) {
+template <typename Block, typename Real>
+SCATTERLOC_DEVICE void form_overlaps(Block& block, const PathTables<Real>& left,
+                                     const PathTables<Real>& right, const Overlaps& overlaps) {
   SCATTERLOC_NO_UNROLL
   for (int m = 0; m < response_count; ++m) {
     multiply_adjoint<double>(block, left.values(m), right.values(m), into(overlaps.parts[m]));

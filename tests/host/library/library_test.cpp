@@ -34,6 +34,18 @@ std::size_t position_row(const Columns& summary, const std::string& method) {
   return row;
 }
 
+TEST(Library, GivesTheCoverageAndTheSkippedPoints) {
+  Job job = small_job();
+  job.set.insert(job.set.end(), {{"sweep.axes.rx.position[1]", "3,4,12"}, {"sweep.trials", "1"}});
+  const Estimator fixed{"fixed", [](const auto&, const auto&) { return Answer{Xyz{0, 0, 2}}; }};
+  Columns coverage, skipped;
+  sweep(job, {.estimators = {fixed}, .coverage = &coverage, .skipped = &skipped});
+  ASSERT_EQ(coverage.texts("method"), (Columns::Texts{"esprit", "fixed"}));
+  EXPECT_EQ(coverage.counts("positions")[1], 2);
+  EXPECT_NEAR(coverage.numbers("p80")[1], 3.8, 1e-6);
+  EXPECT_EQ(skipped.numbers("rx.position[1]"), Columns::Numbers{12});
+}
+
 TEST(Library, ScoresAnEstimatorAgainstTheTruth) {
   const Estimator off_by_five{"off", [](auto channel, const KnownLink& link) {
                                 EXPECT_EQ(channel.size(), 4U * 4 * 4 * 4 * 10);
@@ -176,6 +188,19 @@ TEST(Library, AStopKeepsTheLinksThatAreDone) {
   ASSERT_GE(positions.rows(), 1U);
   EXPECT_LT(positions.rows(), 1000U);
   EXPECT_EQ(positions.texts("link").back(), std::to_string(positions.rows() - 1));
+}
+
+TEST(Library, GivesASharedMapUnlessAStopComesFirst) {
+  const std::filesystem::path hall = scatterloc::testing::source_folder() / "examples/hall";
+  Job job{.set = {{"rx.unknown", "clock"}}};
+  Columns map;
+  const PathOptions options{.links = hall / "links.csv", .shared_map = true, .map = &map};
+  locate_table(hall / "paths.csv", job, options);
+  EXPECT_GE(map.numbers("offset_sigma_m").size(), 3U);
+
+  job.on_progress = [](std::uint64_t done, std::uint64_t total) { return 4 * done < 3 * total; };
+  EXPECT_EQ(locate_table(hall / "paths.csv", job, options).positions.rows(), 40U);
+  EXPECT_TRUE(map.names.empty());
 }
 
 TEST(Library, LocatesFromPlantedScatterPoints) {

@@ -9,16 +9,15 @@
 
 namespace scatterloc::testing {
 
-/// `ml` on trials 0, 1, ... of a scene, as a sweep runs it on this backend.
-inline std::vector<Fix> ml_fixes(Backend& backend, const Scene& scene, int count, double snr_db,
-                                 const Propagation& waves = {}, std::uint64_t seed = 1) {
-  const ChannelModel model = make_channel_model(scene, waves);
+/// `ml` on trials 0, 1, ... of a model, as a sweep runs it on this backend.
+inline std::vector<Fix> ml_fixes(Backend& backend, const LinkSetup& link, const ChannelModel& model,
+                                 int count, double snr_db, std::uint64_t seed) {
   std::vector<std::uint64_t> trials(count);
   std::iota(trials.begin(), trials.end(), 0);
   const Method method = ml_method();
   const MethodOptions options;
   const auto locate = [&](const ChannelTensor* tensor, DeviceTensor* on_device) {
-    return method.locate({.link = scene.link,
+    return method.locate({.link = link,
                           .options = options,
                           .tensor = tensor,
                           .tensor_scale = model.settings.amplitude_unit,
@@ -41,6 +40,11 @@ inline std::vector<Fix> ml_fixes(Backend& backend, const Scene& scene, int count
                                                    : locate(output.tensor, nullptr);
   });
   return fixes;
+}
+
+inline std::vector<Fix> ml_fixes(Backend& backend, const Scene& scene, int count, double snr_db,
+                                 const Propagation& waves = {}, std::uint64_t seed = 1) {
+  return ml_fixes(backend, scene.link, make_channel_model(scene, waves), count, snr_db, seed);
 }
 
 }  // namespace scatterloc::testing
