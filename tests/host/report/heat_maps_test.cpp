@@ -53,12 +53,14 @@ TEST(HeatMap, ATileLiesWhereGnuplotDrawsItsCorner) {
   plot.heat = {{{3, 5, 2, 7, 1}}, {"value", false, {}, 0, 2}};
   plot.traces.push_back({.mark = Mark::spots, .points = {{3, 7}}});
   const std::string svg = draw({&plot, 1}).front();
-  double tile_x = 0, tile_y = 0, marker_x = 0, marker_y = 0;
-  ASSERT_EQ(std::sscanf(&svg[svg.find("d='M", svg.find("class='tiles'"))], "d='M%lf %lf", &tile_x,
-                        &tile_y),
-            2);
-  ASSERT_EQ(std::sscanf(&svg[svg.find("'translate(")], "'translate(%lf,%lf", &marker_x, &marker_y),
-            2);
+  const auto pair_after = [&](const std::string& start, std::size_t from) {
+    const std::string rest = svg.substr(svg.find(start, from) + start.size());
+    std::size_t length = 0;
+    const double x = std::stod(rest, &length);
+    return std::pair(x, std::stod(rest.substr(length + 1)));
+  };
+  const auto [tile_x, tile_y] = pair_after("d='M", svg.find("class='tiles'"));
+  const auto [marker_x, marker_y] = pair_after("'translate(", 0);
   EXPECT_NEAR(tile_x / 10, marker_x, 0.5);
   EXPECT_NEAR(tile_y / 10, marker_y, 0.5);
 }
