@@ -9,9 +9,9 @@
 #include "host/commands/workload.hpp"
 #include "host/config/keys.hpp"
 #include "host/formats/arrays/array_file.hpp"
-#include "host/methods/band/band_reduction.hpp"
 #include "host/position/pose_solver.hpp"
 #include "host/tables/tensors/tensor_batch.hpp"
+#include "host/trial/reduced_trials.hpp"
 #include "kernels/common/device_tensor.hpp"
 #include "kernels/common/errors.hpp"
 
@@ -155,18 +155,29 @@ BandPolicy band_policy(const EstimateRequest& request, const LinkSetup& link) {
   return link.radio.subcarrier_set ? BandPolicy::warn : BandPolicy::correct;
 }
 
-/// What a method must know of how a tensor was cut down.
+/// How a tensor was cut down before a method gets it.
 struct Reductions {
+  std::size_t place;  // in the round
   std::shared_ptr<const ReducedLink> link;
   std::optional<ReducedBand> band;
 };
 
-/// The tensors of a round that have one shape, as a backend needs them.
-struct ShapeGroup {
+/// Some of a round's tensors.
+struct TensorGroup {
   std::vector<ChannelTensor> tensors;
   std::vector<Reductions> reductions;
-  std::vector<std::size_t> places;  // in the round
 };
+
+/// A backend takes one shape at a time.
+std::map<std::array<int, mode_count>, TensorGroup> by_shape(TensorGroup all) {
+  std::map<std::array<int, mode_count>, TensorGroup> groups;
+  for (std::size_t k = 0; k < all.tensors.size(); ++k) {
+    TensorGroup& group = groups[all.tensors[k].shape.extent];
+    group.tensors.push_back(std::move(all.tensors[k]));
+    group.reductions.push_back(std::move(all.reductions[k]));
+  }
+  return groups;
+}
 
 /// Ends a fit on the GPU at its next request, once the command is stopped.
 class StoppableTensor final : public DeviceTensor {
@@ -210,10 +221,12 @@ struct Estimation {
     return std::clamp<std::int64_t>(most_round_entries / shape.size(), 1, wanted);
   }
 
-  Fix locate(std::size_t index, const Reductions& reductions, const ChannelTensor& tensor,
+  Fix locate(const Round& round, const TensorGroup& group, std::size_t j,
              const Decomposition* decomposition, DeviceTensor* on_device = nullptr) const {
-    LinkSetup link = reductions.link->link();
-    link.tx_position = record_of(index).tx;
+    const auto& [place, reduced, band] = group.reductions[j];
+    const ChannelTensor& tensor = group.tensors[j];
+    LinkSetup link = reduced->link();
+    link.tx_position = record_of(round.first() + place).tx;
     Fix fix = method
                   .locate({link,
                            config.options,
@@ -223,58 +236,43 @@ struct Estimation {
                            tensor.scale,
                            true,
                            on_device,
-                           reductions.band ? &*reductions.band : nullptr})
+                           band ? &*band : nullptr})
                   .front();
-    reductions.link->restore_phases(fix);
+    reduced->restore_phases(fix);
     return fix;
   }
 
-  std::vector<LinkTensor> read(const Round& round) const {
-    std::vector<LinkTensor> tensors;
-    tensors.reserve(round.size());
+  /// With wide bands reduced; or nothing, if the command is stopped meanwhile.
+  TensorGroup read(const Round& round) const {
+    TensorGroup all;
     for (std::size_t k = 0; k < round.size(); ++k) {
-      tensors.push_back(batch.read(round.first() + k));
+      LinkTensor next = batch.read(round.first() + k);
+      all.tensors.push_back(std::move(next.tensor));
+      all.reductions.push_back({k, std::move(next.reduced)});
     }
-    return tensors;
-  }
-
-  /// A wide band's tensor is replaced by its reduction.
-  Reductions reduce(LinkTensor& read) const {
-    Reductions reductions{read.reduced};
-    if (method.takes_reduced_band) {
-      if (std::optional<ReducedTensor> narrow = reduce_band(read.reduced->link(), read.tensor)) {
-        reductions.band = std::move(narrow->band);
-        read.tensor = std::move(narrow->tensor);
+    if (!method.takes_reduced_band || !has_wide_band(batch.link())) {
+      return all;
+    }
+    std::vector<std::optional<ReducedTensor>> narrow = reduce_bands(
+        *backend, all.tensors,
+        [&](std::size_t k) -> const LinkSetup& { return all.reductions[k].link->link(); },
+        [&] { return monitor.is_stopped(); });
+    for (std::size_t k = 0; k < round.size(); ++k) {
+      if (narrow[k]) {
+        all.tensors[k] = std::move(narrow[k]->tensor);
+        all.reductions[k].band = std::move(narrow[k]->band);
       }
     }
-    return reductions;
-  }
-
-  std::map<std::array<int, mode_count>, ShapeGroup> read_by_shape(const Round& round) const {
-    std::vector<LinkTensor> tensors = read(round);
-    std::vector<Reductions> reductions(round.size());
-    round.for_each([&](std::size_t k) { reductions[k] = reduce(tensors[k]); });
-    std::map<std::array<int, mode_count>, ShapeGroup> groups;
-    for (std::size_t k = 0; k < round.size(); ++k) {
-      if (!reductions[k].link) {  // the round was stopped
-        continue;
-      }
-      ShapeGroup& group = groups[tensors[k].tensor.shape.extent];
-      group.tensors.push_back(std::move(tensors[k].tensor));
-      group.reductions.push_back(std::move(reductions[k]));
-      group.places.push_back(k);
-    }
-    return groups;
+    return monitor.is_stopped() ? TensorGroup() : std::move(all);
   }
 
   void locate_on_device(Round& round) const {
-    for (const auto& entry : read_by_shape(round)) {
-      const ShapeGroup& group = entry.second;
+    for (const auto& entry : by_shape(read(round))) {
+      const TensorGroup& group = entry.second;
       const auto fit = [&](std::size_t j, DeviceTensor& on_device) -> std::optional<Fix> {
         StoppableTensor tensor(on_device, monitor);
         try {
-          return locate(round.first() + group.places[j], group.reductions[j], group.tensors[j],
-                        nullptr, &tensor);
+          return locate(round, group, j, nullptr, &tensor);
         } catch (const StoppableTensor::Stopped&) {
           return std::nullopt;
         }
@@ -282,18 +280,17 @@ struct Estimation {
       std::vector<std::any> fixes = backend->fit(group.tensors, fit);
       for (std::size_t j = 0; j < fixes.size(); ++j) {
         if (auto& fix = std::any_cast<std::optional<Fix>&>(fixes[j])) {
-          round.finish(group.places[j], *std::move(fix));
+          round.finish(group.reductions[j].place, *std::move(fix));
         }
       }
     }
   }
 
   void decompose_and_locate(Round& round, const CpOptions& options) const {
-    for (const auto& entry : read_by_shape(round)) {
-      const ShapeGroup& group = entry.second;
+    for (const auto& entry : by_shape(read(round))) {
+      const TensorGroup& group = entry.second;
       backend->decompose(group.tensors, options, [&](std::size_t j, const Decomposition& found) {
-        const std::size_t k = group.places[j];
-        round.finish(k, locate(round.first() + k, group.reductions[j], group.tensors[j], &found));
+        round.finish(group.reductions[j].place, locate(round, group, j, &found));
       });
     }
   }
@@ -301,17 +298,11 @@ struct Estimation {
   void work(Round& round) const {
     if (const std::optional<CpOptions> options = method.decomposition_for(config.options)) {
       decompose_and_locate(round, *options);
-      return;
-    }
-    if (fits_on_device()) {
+    } else if (fits_on_device()) {
       locate_on_device(round);
-      return;
+    } else if (const TensorGroup all = read(round); !all.tensors.empty()) {
+      round.for_each([&](std::size_t k) { round.finish(k, locate(round, all, k, nullptr)); });
     }
-    std::vector<LinkTensor> tensors = read(round);
-    round.for_each([&](std::size_t k) {
-      const Reductions reductions = reduce(tensors[k]);
-      round.finish(k, locate(round.first() + k, reductions, tensors[k].tensor, nullptr));
-    });
   }
 };
 
@@ -343,7 +334,7 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
   session.run([&] {
     const TensorShape shape = link.shape();
     admit(
-        estimate_workload(shape, std::min(batch.size(), most_round_entries / shape.size()), method),
+        estimate_workload(link, std::min(batch.size(), most_round_entries / shape.size()), method),
         tbb::this_task_arena::max_concurrency(), monitor);
     // A backend that was asked for and is absent must not pass unnoticed, even if it is not used.
     const bool needs_backend =

@@ -5,6 +5,7 @@
 #include "host/commands/inspect.hpp"
 #include "host/commands/result_folder.hpp"
 #include "host/commands/workload.hpp"
+#include "host/config/keys.hpp"
 #include "host/results/stored_run.hpp"
 #include "host/tables/replay_output.hpp"
 #include "host/tables/simulation_output.hpp"
@@ -33,14 +34,22 @@ void write_replay_files(const ResultFolder& folder, const Config& config, const 
 
 std::string replay(const ReplayRequest& request, const Session& session) {
   ConfigSource source = request.config;
+  std::filesystem::path run_folder;  // if the configuration is a sweep's own
+  if (source.file.filename() == config_name) {
+    run_folder = std::filesystem::absolute(source.file).parent_path();
+  }
   if (std::error_code unreadable; std::filesystem::is_directory(source.file, unreadable)) {
-    source.text = stored_config_text(std::exchange(source.file, {}));
+    run_folder = std::exchange(source.file, {});
+    source.text = stored_config_text(run_folder);
     source.stored_weights = [&] { return stored_weights(request.config.file); };
   }
   Config config;
   ConfigNotes notes;
   session.run(
       [&] { config = load_config(source, ConfigUse::simulation, &notes, session.monitor); });
+  if (!run_folder.empty() && !notes.sets(reduce_band_key) && keeps_bands_whole(run_folder)) {
+    config.scene.link.radio.reduce_band = false;
+  }
   const GridPoint point = session.choose_point(config.sweep, notes.skipped);
   const Config at_point = narrowed_to(config, point);
   admit(replay_workload(at_point), 1, session.monitor);

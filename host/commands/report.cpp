@@ -30,7 +30,7 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   const OutputFolder locked(folder);
   recover_store(folder);
   const std::string config_text = stored_config_text(folder);
-  const Config config = reload_config({.text = config_text});
+  const Config config = stored_config(folder);
   admit(sweep_workload(config, MethodTable()), 1, session.monitor);
   Summary summary = read_summary(folder, config, session.monitor);
   const bool is_reproduction = is_paper_config(config);

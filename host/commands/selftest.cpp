@@ -7,6 +7,7 @@
 #include "host/base/version.hpp"
 #include "host/commands/inspect.hpp"
 #include "host/scene/channel.hpp"
+#include "host/trial/band_check.hpp"
 #include "host/trial/fit_check.hpp"
 #include "host/trial/self_test.hpp"
 
@@ -16,21 +17,26 @@ namespace {
 using Show = std::function<void(const std::string&)>;
 
 /// Returns the number of checks that failed.
-int show_checks(Backend& backend, const Scene& scene, const Show& show) {
-  const std::string title = fmt::format("{} tensor{}", fmt::join(scene.link.shape().extent, "x"),
-                                        scene.link.is_ideal() ? "" : " of a real link");
+int show_findings(const std::string& title, const std::vector<Finding>& findings,
+                  const Show& show) {
   show(fmt::format("\n{:<34}{:>10}{:>10}\n", title, "error", "limit"));
   int failures = 0;
-  std::vector<Finding> findings = check_stages(backend, scene);
-  if (backend.keeps_tensors()) {
-    std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
-  }
   for (const Finding& finding : findings) {
     show(fmt::format("  {:<32}{:>10.2g}{:>10.2g}  {}\n", finding.subject, finding.error,
                      finding.limit, finding.passed() ? "ok" : "FAILED"));
     failures += finding.passed() ? 0 : 1;
   }
   return failures;
+}
+
+int show_checks(Backend& backend, const Scene& scene, const Show& show) {
+  std::vector<Finding> findings = check_stages(backend, scene);
+  if (backend.keeps_tensors()) {
+    std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
+  }
+  return show_findings(fmt::format("{} tensor{}", fmt::join(scene.link.shape().extent, "x"),
+                                   scene.link.is_ideal() ? "" : " of a real link"),
+                       findings, show);
 }
 
 /// The check that every other command makes before it uses a GPU.
@@ -74,6 +80,7 @@ void run_selftest(const Compute& compute, const Show& show) {
   // Odd extents, and one above 32, where cuSOLVER changes its algorithm.
   failures += show_checks(*backend, scaled_paper_scene({{3, 5, 4, 3, 37}}, 25), show);
   failures += show_checks(*backend, real_link_scene(), show);
+  failures += show_findings("the passes of a reduction", check_band(*backend), show);
   failures += backend->name() == "cpu" ? 0 : show_agreement(*backend, show);
   show_times(*backend, show);
   if (failures > 0) {

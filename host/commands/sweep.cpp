@@ -9,6 +9,7 @@
 #include "host/base/version.hpp"
 #include "host/commands/result_folder.hpp"
 #include "host/commands/workload.hpp"
+#include "host/config/keys.hpp"
 #include "host/report/comparison.hpp"
 #include "host/report/paper_report.hpp"
 #include "host/report/sweep_report.hpp"
@@ -170,7 +171,8 @@ SweepOutcome lead_or_serve(const SweepRequest& request, const Session& session,
 
 Config read_sweep_config(const SweepRequest& request, const Session& session, ConfigNotes& notes) {
   ConfigSource source = request.config;
-  if (!request.output.folder.empty() && !request.output.overwrite) {
+  const bool may_resume = !request.output.folder.empty() && !request.output.overwrite;
+  if (may_resume) {
     source.stored_weights = [&] { return stored_weights(request.output.folder); };
   }
   if (!request.own_methods.empty()) {
@@ -181,6 +183,11 @@ Config read_sweep_config(const SweepRequest& request, const Session& session, Co
     source.overrides.push_back({"sweep.external", to_toml(Value{names})});
   }
   Config config = session.read_config(source, ConfigUse::simulation, &notes);
+  if (may_resume && !notes.sets(reduce_band_key) && keeps_bands_whole(request.output.folder)) {
+    config.scene.link.radio.reduce_band = false;
+    session.monitor.note(
+        "the stored trials left wide bands whole, and so will these; --overwrite starts afresh");
+  }
   if (!notes.skipped.empty()) {
     session.monitor.note(describe_skipped(config.sweep, notes.skipped));
   }

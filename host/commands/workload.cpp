@@ -7,6 +7,7 @@
 
 #include "host/base/memory_limit.hpp"
 #include "host/base/slow_step.hpp"
+#include "host/methods/band/band_reduction.hpp"
 #include "host/results/summary.hpp"
 #include "host/trial/draw_trials.hpp"
 #include "host/trial/metrics.hpp"
@@ -19,10 +20,14 @@ namespace {
 /// From about here one tensor takes a second, against hundredths for the paper's 40,960 entries.
 constexpr std::int64_t long_tensor_entries = std::int64_t{1} << 19;
 
+/// A wide band is reduced and fitted in about the time of a tensor so many times smaller.
+constexpr std::int64_t reduced_band_speedup = 16;
+
 // Memory in copies of one tensor, from the peaks measured with tensors of 67 MB.
-constexpr double drawing_copies = 2;    // without and with noise; several SNRs keep the noise too
-constexpr double fitting_copies = 2.5;  // of a method that reads the tensor
-constexpr double reading_copies = 4;    // a user's array in double precision, and its tensor
+constexpr double drawing_copies = 2;     // without and with noise; several SNRs keep the noise too
+constexpr double fitting_copies = 2.5;   // of a method that reads the tensor
+constexpr double reading_copies = 4;     // a user's array in double precision, and its tensor
+constexpr double spectra_copies = 0.75;  // of a wide band, were it without gaps
 
 /// Vectors grow in steps, and the printed tables and the report are made of the same rows.
 constexpr double summary_overhead = 1.5;
@@ -33,27 +38,43 @@ double tensor_bytes(const TensorShape& shape) {
   return static_cast<double>(shape.size()) * sizeof(Complex);
 }
 
-double method_copies(const Method& method) {
-  return method.reads_tensor ? fitting_copies : 0;
+bool is_reduced_for(const Method& method, const LinkSetup& link) {
+  return method.takes_reduced_band && has_wide_band(link);
 }
 
-double trial_copies(const SweepPlan& plan, const MethodTable& methods) {
-  double most = 0;
+/// A reduction keeps half of a band at most, and frees its spectra before the fit.
+double method_copies(const Method& method, const LinkSetup& link) {
+  const double whole = method.reads_tensor ? fitting_copies : 0;
+  return is_reduced_for(method, link)
+             ? std::max(spectra_copies * link.radio.span() / link.radio.subcarriers, whole / 2)
+             : whole;
+}
+
+Workload trial_workload(const LinkSetup& link, const SweepPlan& plan, const MethodTable& methods) {
+  Workload work{.shape = link.shape(), .reduces_band = true};
   for (const std::string& name : plan.all_methods()) {
-    most = std::max(most, method_copies(methods[name]));
+    work.copies_each = std::max(work.copies_each, method_copies(methods[name], link));
+    work.reduces_band = work.reduces_band && is_reduced_for(methods[name], link);
   }
-  return drawing_copies + (plan.snr_db.size() > 1 ? 1 : 0) + most;
+  work.copies_each += drawing_copies + (plan.snr_db.size() > 1 ? 1 : 0);
+  return work;
 }
 
-TensorShape largest_shape(const Config& config, const std::vector<Series>& series) {
-  TensorShape largest;
+/// That of the grid point whose trials take the most memory.
+Workload largest_trial_workload(const Config& config, const std::vector<Series>& series,
+                                const MethodTable& methods) {
+  const auto size_of = [](const Workload& work) {
+    return std::pair(work.copies_each * tensor_bytes(work.shape), !work.reduces_band);
+  };
+  Workload largest{.copies_each = drawing_copies};
   for (std::size_t i = 0; i < series.size(); ++i) {
     if (i == 0 || series[i].point.axis_values != series[i - 1].point.axis_values) {
       // A point without a link, or with a tensor past the limit, is skipped.
       const std::optional<Config> here = try_config_at(config, series[i].point);
-      const TensorShape shape = here ? here->scene.link.shape() : largest;
-      largest =
-          shape.size() > largest.size() && shape.size() <= max_tensor_entries ? shape : largest;
+      if (here && here->scene.link.shape().size() <= max_tensor_entries) {
+        const Workload work = trial_workload(here->scene.link, config.sweep, methods);
+        largest = size_of(work) > size_of(largest) ? work : largest;
+      }
     }
   }
   return largest;
@@ -61,27 +82,32 @@ TensorShape largest_shape(const Config& config, const std::vector<Series>& serie
 
 }  // namespace
 
+bool Workload::has_slow_tensors() const {
+  return shape.size() >= long_tensor_entries * (reduces_band ? reduced_band_speedup : 1);
+}
+
 bool Workload::is_long() const {
-  return shape.size() >= long_tensor_entries || is_long_grid(series);
+  return has_slow_tensors() || is_long_grid(series);
 }
 
 Workload sweep_workload(const Config& config, const MethodTable& methods) {
   const std::vector<Series> series = list_series(config.sweep);
   const std::size_t rows_each =
       trial_metrics().size() + surface_metrics().size() * (config.scene.surfaces.size() + 1);
-  return {.shape = largest_shape(config, series),
-          .tensors = config.sweep.trials * (series.back().channel + 1),
-          .copies_each = trial_copies(config.sweep, methods),
-          .other_bytes = summary_overhead * series.size() * rows_each * sizeof(MetricSummary),
-          .other_remedy = fmt::format(
-              "the summary of {} series is the most of it, so split the grid among several runs",
-              series.size()),
-          .series = series.size()};
+  Workload work = largest_trial_workload(config, series, methods);
+  work.tensors = config.sweep.trials * (series.back().channel + 1);
+  work.other_bytes = summary_overhead * series.size() * rows_each * sizeof(MetricSummary);
+  work.other_remedy = fmt::format(
+      "the summary of {} series is the most of it, so split the grid among several runs",
+      series.size());
+  work.series = series.size();
+  return work;
 }
 
 Workload replay_workload(const Config& at_one_point) {
-  return {.shape = at_one_point.scene.link.shape(),
-          .copies_each = trial_copies(at_one_point.sweep, MethodTable()) + 1};
+  Workload work = trial_workload(at_one_point.scene.link, at_one_point.sweep, MethodTable());
+  work.copies_each += 1;
+  return work;
 }
 
 Workload simulate_workload(const Config& at_one_point, bool keeps_tensors) {
@@ -102,11 +128,12 @@ Workload simulate_workload(const Config& at_one_point, bool keeps_tensors) {
   return work;
 }
 
-Workload estimate_workload(const TensorShape& shape, std::uint64_t tensors, const Method& method) {
-  return {.shape = shape,
+Workload estimate_workload(const LinkSetup& link, std::uint64_t tensors, const Method& method) {
+  return {.shape = link.shape(),
           .tensors = tensors,
-          .copies_each = 1 + method_copies(method),
-          .other_bytes = reading_copies * tensor_bytes(shape)};
+          .copies_each = 1 + method_copies(method, link),
+          .other_bytes = reading_copies * tensor_bytes(link.shape()),
+          .reduces_band = is_reduced_for(method, link)};
 }
 
 void require_memory(const Workload& work, int threads, double limit_bytes) {
@@ -134,7 +161,7 @@ void require_memory(const Workload& work, int threads, double limit_bytes) {
 
 void admit(const Workload& work, int threads, const Monitor& monitor) {
   require_memory(work, threads, memory_limit_bytes());
-  if (work.shape.size() >= long_tensor_entries) {
+  if (work.has_slow_tensors()) {
     monitor.note(fmt::format(
         "this will take long: a tensor of {} has {} entries, and each may take seconds to minutes",
         fmt::join(work.shape.extent, " x "), work.shape.size()));

@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "host/base/spelling.hpp"
+#include "host/config/keys.hpp"
 
 namespace scatterloc {
 namespace {
@@ -90,7 +91,7 @@ std::vector<Field> radio_fields(Radio& radio, Hardware& hardware) {
       verbatim(subcarrier_index_key, hardware.subcarrier_index, Indices{}),
       single("radio.spacing_hz", radio.spacing_hz, Number{}),
       single("radio.snapshots", radio.snapshots, Whole{1, 1'000'000}),
-      single("radio.reduce_band", radio.reduce_band, Flag{}),
+      single(reduce_band_key, radio.reduce_band, Flag{}),
   };
 }
 

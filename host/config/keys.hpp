@@ -13,6 +13,7 @@ struct Setting {
 };
 
 inline constexpr std::string_view axis_prefix = "sweep.axes.";
+inline constexpr const char* reduce_band_key = "radio.reduce_band";
 
 /// Every key but the extra axes. Those of the surfaces come last, as "surface[0].size".
 std::vector<Setting> settings_of(Config config);

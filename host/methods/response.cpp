@@ -116,10 +116,11 @@ ComplexTable Response::to_elements(cpu::ComplexBlock<const double> at_ports) con
           [&](int r, int c) { return std::complex(at_ports.re.row(r)[c], at_ports.im.row(r)[c]); }};
 }
 
-ResponseScan::ResponseScan(const Response& response) {
+ResponseScan::ResponseScan(const Response& response, int fineness) {
   for (int side = 0; side < 2; ++side) {
     const std::vector<int>& places = response.places(side);
-    const std::int64_t count = search_points(response.cells(side));
+    const std::int64_t count =
+        search_points(response.cells(side)) * (places.size() > 1 ? fineness : 1);
     std::vector<std::complex<double>> circle(count);
     for (int i = 0; i < count; ++i) {
       circle[i] = std::polar(1.0, -2 * pi * i / count);

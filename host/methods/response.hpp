@@ -75,7 +75,8 @@ class Response {
 /// Matches vectors against a response at all the frequencies of a search grid.
 class ResponseScan {
  public:
-  explicit ResponseScan(const Response& response);
+  /// The grid has `fineness` times the usual points along each side that has several.
+  explicit ResponseScan(const Response& response, int fineness = 1);
 
   /// Side s has frequencies 2 pi i / points(s); the second side varies fastest.
   int points(int side) const { return tones_[side].rows(); }

@@ -22,7 +22,12 @@ std::string stored_config_text(const std::filesystem::path& folder) {
 }
 
 Config stored_config(const std::filesystem::path& folder) {
-  return reload_config({.text = stored_config_text(folder)});
+  const std::string text = stored_config_text(folder);
+  Config config = reload_config({.text = text});
+  if (text.find("\nreduce_band = ") == std::string::npos) {
+    config.scene.link.radio.reduce_band = !keeps_bands_whole(folder);
+  }
+  return config;
 }
 
 NamedWeights stored_weights(const std::filesystem::path& folder) {
@@ -34,6 +39,14 @@ NamedWeights stored_weights(const std::filesystem::path& folder) {
   } catch (const InputError&) {  // NOLINT(bugprone-empty-catch): opening it to write says why
   }
   return weights;
+}
+
+bool keeps_bands_whole(const std::filesystem::path& folder) {
+  try {
+    return TrialStore(existing_store(folder), TrialStore::Access::read).keeps_bands_whole();
+  } catch (const InputError&) {
+    return false;
+  }
 }
 
 Summary read_summary(const std::filesystem::path& folder, const Config& config,

@@ -22,6 +22,10 @@ std::filesystem::path existing_store(const std::filesystem::path& folder);
 /// The weights that any run into `folder` named; none if it has no store that can be read.
 NamedWeights stored_weights(const std::filesystem::path& folder);
 
+/// Whether the trials in `folder` leave wide bands whole, so that a configuration that is silent on
+/// it must too. False if it has no store that can be read.
+bool keeps_bands_whole(const std::filesystem::path& folder);
+
 /// Summarises what `folder` holds of `config`, which may be any grid over the stored scene.
 Summary read_summary(const std::filesystem::path& folder, const Config& config,
                      const Monitor& monitor = {});

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "host/config/keys.hpp"
+#include "kernels/common/band_requests.hpp"
 #include "kernels/common/errors.hpp"
 #include "kernels/common/expect.hpp"
 
@@ -107,16 +108,46 @@ void TrialStore::check_format(Access access) {
   }
 }
 
-/// A key that came after the release that made the store counts as having its default there.
-std::map<std::string, std::string> TrialStore::base_settings(const Config& config) const {
-  Config defaults;
-  defaults.scene.surfaces.assign(config.scene.surfaces.size(), {});
-  std::map<std::string, std::string> settings = fixed_settings(defaults);
-  bool stored = false;
-  for (Statement rows(database_, "SELECT key, value FROM settings"); rows.step(); stored = true) {
+/// A store from before the reduction of wide bands gets that key as its trials had it.
+std::map<std::string, std::string> TrialStore::stored_settings() const {
+  std::map<std::string, std::string> settings;
+  for (Statement rows(database_, "SELECT key, value FROM settings"); rows.step();) {
     settings[std::string(rows.bytes(0))] = rows.bytes(1);
   }
-  return stored ? settings : fixed_settings(config);
+  const auto subcarriers = settings.find(subcarrier_count_key);
+  if (subcarriers != settings.end() && !settings.contains(reduce_band_key) &&
+      has_wide_series(subcarriers->second)) {
+    settings[reduce_band_key] = "false";
+  }
+  return settings;
+}
+
+bool TrialStore::has_wide_series(std::string_view base_subcarriers) const {
+  // A series names the count only where it differs. A cast reads the number that a text starts
+  // with.
+  constexpr const char* select = R"(
+SELECT 1 FROM series WHERE ?3 <= CAST(CASE instr(settings, ?1) WHEN 0 THEN ?2
+  ELSE substr(settings, instr(settings, ?1) + length(?1)) END AS INTEGER))";
+  const std::string named = fmt::format("{} = ", subcarrier_count_key);
+  return Statement(database_, select)
+      .with(named, base_subcarriers, band::fewest_wide_subcarriers)
+      .step();
+}
+
+bool TrialStore::keeps_bands_whole() const {
+  return stored_settings()[reduce_band_key] == "false";
+}
+
+/// Any other key that came after the release that made the store counts as having its default.
+std::map<std::string, std::string> TrialStore::base_settings(const Config& config) const {
+  std::map<std::string, std::string> settings = stored_settings();
+  if (settings.empty()) {
+    return fixed_settings(config);
+  }
+  Config defaults;
+  defaults.scene.surfaces.assign(config.scene.surfaces.size(), {});
+  settings.merge(fixed_settings(defaults));
+  return settings;
 }
 
 void TrialStore::require_compatible(const Config& config) const {

@@ -51,6 +51,9 @@ class TrialStore {
   /// estimator options in a key that it does not sweep.
   void require_compatible(const Config& config) const;
 
+  /// Whether its runs left wide bands whole: by their key, or since they came before the reduction.
+  bool keeps_bands_whole() const;
+
   /// Records a run and its series. `config_text` is its run.toml.
   void begin_run(const Config& config, const std::string& config_text, const RunRecord& run);
 
@@ -87,6 +90,8 @@ class TrialStore {
  private:
   void check_format(Access access);
   void begin();
+  std::map<std::string, std::string> stored_settings() const;
+  bool has_wide_series(std::string_view base_subcarriers) const;
   std::map<std::string, std::string> base_settings(const Config& config) const;
   /// Nothing for a series whose point has no link.
   std::vector<std::optional<std::string>> settings_texts(const Config& config,

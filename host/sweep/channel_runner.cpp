@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "host/methods/band/band_reduction.hpp"
 #include "host/scene/channel.hpp"
 #include "host/trial/reduced_trials.hpp"
 #include "kernels/common/expect.hpp"
@@ -76,16 +75,8 @@ void ChannelRunner::run(const WorkItem& item, Backend& backend, const std::atomi
       std::vector<TrialRecord> records = evaluate(*works[output.snr_index], output, band);
       sink(records);
     };
-    if (pass.reduces_band) {
-      simulate_reduced(backend, config_.scene.link, request, fit, consume);
-      continue;
-    }
-    if (fit) {
-      request.fit = [&](std::size_t index, DeviceTensor& tensor) {
-        return fit(index, tensor, nullptr);
-      };
-    }
-    backend.simulate(request, [&](const TrialOutput& output) { consume(output, nullptr); });
+    simulate_reduced(backend, request, pass.reduces_band ? &config_.scene.link : nullptr, fit,
+                     consume);
   }
 }
 

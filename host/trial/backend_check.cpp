@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "host/scene/channel.hpp"
+#include "host/trial/band_check.hpp"
 #include "host/trial/fit_check.hpp"
 #include "kernels/common/als_schedule.hpp"
 #include "kernels/common/errors.hpp"
@@ -33,7 +34,7 @@ double model_difference(const RecordedTrial& actual, const RecordedTrial& expect
   return std::sqrt(oracle::misfit(shape, model, oracle::widen(actual.decomposition.factors)));
 }
 
-void require_agreement_on(const Scene& scene, Backend& backend) {
+std::vector<Finding> compare_with_cpu(const Scene& scene, Backend& backend) {
   // Noise keeps every eigenvalue and component well defined, and the tests show that no decision in
   // these trials is close: rounding cannot fail a healthy device.
   const ChannelModel model = make_channel_model(scene, {});
@@ -44,13 +45,18 @@ void require_agreement_on(const Scene& scene, Backend& backend) {
                              .snr_db = snr_db,
                              .decompose = comparable_cp,
                              .want_tensors = true};
+  std::vector<Finding> findings =
+      compare_trials(record_trials(backend, request), record_trials(*cpu::make_backend(), request));
+  if (backend.keeps_tensors() && std::ranges::all_of(findings, &Finding::passed)) {
+    std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
+  }
+  return findings;
+}
+
+void require_passed(const std::function<std::vector<Finding>()>& check) {
   std::vector<Finding> findings;
   try {
-    findings = compare_trials(record_trials(backend, request),
-                              record_trials(*cpu::make_backend(), request));
-    if (backend.keeps_tensors() && std::ranges::all_of(findings, &Finding::passed)) {
-      std::ranges::copy(check_fit(backend, scene), std::back_inserter(findings));
-    }
+    findings = check();
   } catch (const std::runtime_error& error) {
     throw BackendUnavailable(error.what());
   }
@@ -174,8 +180,10 @@ std::vector<Finding> compare_trials(std::span<const RecordedTrial> actual,
 }
 
 void require_agreement_with_cpu(Backend& backend) {
-  require_agreement_on(scaled_paper_scene({{6, 5, 7, 4, 3}}, 20), backend);
-  require_agreement_on(real_link_scene(), backend);
+  for (const Scene& scene : {scaled_paper_scene({{6, 5, 7, 4, 3}}, 20), real_link_scene()}) {
+    require_passed([&] { return compare_with_cpu(scene, backend); });
+  }
+  require_passed([&] { return check_band(backend); });
 }
 
 }  // namespace scatterloc

@@ -1,35 +1,29 @@
 #include "host/trial/replay.hpp"
 
-#include "host/methods/band/band_reduction.hpp"
 #include "host/scene/channel.hpp"
+#include "host/trial/reduced_trials.hpp"
 #include "host/trial/scoring.hpp"
-#include "kernels/cpu/cpu_backend.hpp"
 
 namespace scatterloc {
-namespace {
-
-/// A CPU backend holds on to two tensors, so a passing one draws, and frees them for the methods.
-RecordedTrial record_one(Backend& backend, const BatchRequest& request) {
-  const std::unique_ptr<Backend> passing = backend.name() == "cpu" ? cpu::make_backend() : nullptr;
-  return std::move(record_trials(passing ? *passing : backend, request).front());
-}
-
-}  // namespace
 
 Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t trial,
                     Backend& backend, const MethodTable& methods) {
   const Config here = config_at(config, point);
   const ChannelModel model = make_channel_model(here.scene, point.propagation);
-  BatchRequest request{.model = &model,
-                       .seed = here.sweep.seed,
-                       .trials = {&trial, 1},
-                       .snr_db = {&point.snr_db, 1},
-                       .want_tensors = true};
-  Replay replay{record_one(backend, request), here.scene};
+  const BatchRequest request{.model = &model,
+                             .seed = here.sweep.seed,
+                             .trials = {&trial, 1},
+                             .snr_db = {&point.snr_db, 1},
+                             .want_tensors = true};
+  Replay replay{std::move(record_trials(backend, request).front()), here.scene};
   replay.truth = summarize_truth(
       here.scene, {replay.paths, replay.offsets, replay.noise_variance, replay.slope_energy},
       here.sweep.bound_trials > 0);
-  const std::optional<ReducedTensor> reduced = reduce_band(here.scene.link, replay.tensor);
+  std::optional<ReducedTensor> reduced;
+  if (has_wide_band(here.scene.link)) {
+    const auto link_of = [&](std::size_t /*index*/) -> const LinkSetup& { return here.scene.link; };
+    reduced = std::move(reduce_bands(backend, {&replay.tensor, 1}, link_of).front());
+  }
   replay.band = reduced ? std::optional(reduced->band) : std::nullopt;
 
   for (const std::string& name : here.sweep.all_methods()) {
@@ -37,15 +31,12 @@ Replay replay_trial(const Config& config, const GridPoint& point, std::uint64_t 
     if (!method.locate) {
       continue;
     }
-    request.decompose = method.decomposition_for(here.options);
     const bool is_reduced = reduced && method.takes_reduced_band;
     const ChannelTensor& given = is_reduced ? reduced->tensor : replay.tensor;
-    if (request.decompose && is_reduced) {
+    if (const std::optional<CpOptions> options = method.decomposition_for(here.options)) {
       backend.decompose(
-          {&given, 1}, *request.decompose,
+          {&given, 1}, *options,
           [&](std::size_t /*index*/, const Decomposition& found) { replay.decomposition = found; });
-    } else if (request.decompose) {
-      replay.decomposition = record_one(backend, request).decomposition;
     }
     const std::vector<Selection> selections = method.selections_among(here.sweep.selections);
     MethodInput input{here.scene.link, here.options,          selections,

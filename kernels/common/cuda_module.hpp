@@ -19,6 +19,6 @@ int count_cuda_devices();
 using OpenCudaBackend = Backend*(const char* version, int device, std::string* refusal);
 
 /// Its number rises with each change to those types, since builds between releases share a version.
-inline constexpr const char* open_cuda_backend_symbol = "scatterloc_open_cuda_backend_2";
+inline constexpr const char* open_cuda_backend_symbol = "scatterloc_open_cuda_backend_3";
 
 }  // namespace scatterloc

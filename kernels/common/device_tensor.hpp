@@ -5,6 +5,7 @@
 #include <span>
 #include <variant>
 
+#include "kernels/common/band_requests.hpp"
 #include "kernels/common/path_forms.hpp"
 #include "kernels/common/search_grid.hpp"
 
@@ -145,7 +146,8 @@ struct Step {
   std::span<double> inverse_blocks;
 };
 
-using Request = std::variant<Open, Evaluate, Scan, Probe, Overlap, Prune, Step>;
+/// Those about a wide band need no Open.
+using Request = std::variant<Open, Evaluate, Scan, Probe, Overlap, Prune, Step, band::Request>;
 
 }  // namespace scatterloc::fit
 

@@ -4,6 +4,7 @@
 #include <tbb/task_arena.h>
 
 #include <cmath>
+#include <utility>
 
 #include "kernels/common/draw_path.hpp"
 #include "kernels/common/expect.hpp"
@@ -38,7 +39,12 @@ class TrialWorkspace {
     const std::size_t snr_count = request.snr_db.size();
     Stopwatch watch;
     TrialOutput output{.trial = trial};
-    output.truth = draw(*request.model, {request.seed, trial});
+    const TrialKey key{request.seed, trial};
+    output.truth = draw(*request.model, key);
+    if (snr_count > 1) {
+      noise_.resize(clean_.size());
+      draw_noise(key, noise_);
+    }
     const double clean_energy = energy(clean_);
     if (request.want_slope_energy) {
       output.truth.slope_energy = slope_energy(*request.model, paths_);
@@ -52,7 +58,7 @@ class TrialWorkspace {
       watch.lap();
       output.truth.noise_variance =
           noise_variance(settings, clean_energy, request.snr_db[output.snr_index]);
-      add_noise(output.truth.noise_variance, output.snr_index + 1 == snr_count);
+      observe(key, output.truth.noise_variance, output.snr_index, snr_count);
       output.tensor = request.want_tensors ? &noisy_ : nullptr;
       output.seconds.channel = shared_seconds + watch.lap();
       Decomposition decomposition;
@@ -81,23 +87,28 @@ class TrialWorkspace {
     }
     noisy_.shape = settings.shape;
     noisy_.scale = settings.amplitude_unit;
-    clean_.resize(settings.shape.size());
-    if (noise_.empty()) {  // the last SNR took it; with only one, no third tensor is needed
-      noise_.swap(noisy_.values);
+    if (clean_.empty()) {  // the last SNR took it
+      clean_.swap(noisy_.values);
     }
-    noise_.resize(clean_.size());
+    clean_.resize(settings.shape.size());
     if (model.responses) {
       synthesize(*model.responses, draw_element_errors(*model.responses, key), terms_, clean_);
     } else {
       synthesize(settings.shape, terms_, clean_);
     }
-    draw_noise(key, noise_);
     return {paths_, offsets};
   }
 
-  /// The last SNR overwrites the noise, which is still in the cache.
-  void add_noise(double variance, bool last_snr) {
+  /// One SNR alone needs only one tensor. The last of several overwrites the noise, which is still
+  /// in the cache.
+  void observe(TrialKey key, double variance, std::size_t snr_index, std::size_t snr_count) {
     const auto deviation = static_cast<float>(std::sqrt(variance));
+    if (snr_count == 1) {
+      noisy_.values = std::exchange(clean_, {});
+      add_noise(key, deviation, noisy_.values);
+      return;
+    }
+    const bool last_snr = snr_index + 1 == snr_count;
     if (last_snr) {
       noisy_.values.swap(noise_);
     }

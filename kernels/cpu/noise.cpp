@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <cstdint>
 
@@ -82,8 +83,9 @@ HWY_INLINE void gaussian(Words radius_word, Words angle_word, Floats& re, Floats
   im = scaled * cosine;
 }
 
-/// Fills whole blocks of noise and returns how many entries that was.
-std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t count) {
+/// Fills whole blocks of noise, from this pair of entries on, and returns how many entries that
+/// was.
+std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, std::size_t count) {
   // Philox's rounds form one long chain; several vectors at a time keep the multipliers busy.
   constexpr int chains = 3;
   constexpr std::size_t lanes = hn::MaxLanes(words);
@@ -92,7 +94,7 @@ std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t count) {
     Counters counters[chains];
 #pragma GCC unroll 4
     for (int c = 0; c < chains; ++c) {
-      counters[c] = {hn::Iota(words, 0) + hn::Set(words, pair + c * lanes),
+      counters[c] = {hn::Iota(words, 0) + hn::Set(words, first_pair + pair + c * lanes),
                      hn::Set(words, stream_word(Purpose::noise, 0)), hn::Set(words, key.trial),
                      hn::Set(words, key.trial >> 32)};
     }
@@ -121,7 +123,8 @@ std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t count) {
 
 #else
 
-std::size_t draw_blocks(TrialKey /*key*/, Complex* /*noise*/, std::size_t /*count*/) {
+std::size_t draw_blocks(TrialKey /*key*/, std::size_t /*first_pair*/, Complex* /*noise*/,
+                        std::size_t /*count*/) {
   return 0;
 }
 
@@ -135,14 +138,36 @@ namespace scatterloc::cpu {
 
 HWY_EXPORT(draw_blocks);
 
-void draw_noise(TrialKey key, std::span<Complex> noise) {
-  const std::size_t done = HWY_DYNAMIC_DISPATCH(draw_blocks)(key, noise.data(), noise.size());
+namespace {
+
+/// 12 KiB, and whole blocks with every instruction set: pieces change no bit of the noise.
+constexpr std::size_t piece_entries = 1536;
+
+void draw_from(TrialKey key, std::size_t first_pair, std::span<Complex> noise) {
+  const std::size_t done =
+      HWY_DYNAMIC_DISPATCH(draw_blocks)(key, first_pair, noise.data(), noise.size());
   for (std::size_t i = done; i < noise.size(); i += 2) {
-    const std::array<float, 4> pair = noise_pair(key, static_cast<std::uint32_t>(i / 2));
+    const std::array<float, 4> pair =
+        noise_pair(key, static_cast<std::uint32_t>(first_pair + i / 2));
     noise[i] = {pair[0], pair[1]};
     if (i + 1 < noise.size()) {
       noise[i + 1] = {pair[2], pair[3]};
     }
+  }
+}
+
+}  // namespace
+
+void draw_noise(TrialKey key, std::span<Complex> noise) {
+  draw_from(key, 0, noise);
+}
+
+void add_noise(TrialKey key, float deviation, std::span<Complex> values) {
+  alignas(64) std::array<Complex, piece_entries> noise;
+  for (std::size_t first = 0; first < values.size(); first += piece_entries) {
+    const std::span piece = values.subspan(first, std::min(piece_entries, values.size() - first));
+    draw_from(key, first / 2, {noise.data(), piece.size()});
+    add_scaled(piece, deviation, noise, piece);
   }
 }
 

@@ -31,6 +31,9 @@ void synthesize(const ResponseModel& link, const ElementFactors& factors,
 /// The trial's unit-variance noise: the values of noise_pair(), within rounding.
 void draw_noise(TrialKey key, std::span<Complex> noise);
 
+/// Adds `deviation` times that noise, a piece at a time, with no tensor of it in memory.
+void add_noise(TrialKey key, float deviation, std::span<Complex> values);
+
 /// sum = x + weight * y. `sum` may be x or y.
 void add_scaled(std::span<const Complex> x, float weight, std::span<const Complex> y,
                 std::span<Complex> sum);

@@ -5,7 +5,7 @@ endif()
 # The orchestration is plain C++: the tests run it without a toolkit.
 add_library(scatterloc_cuda STATIC EXCLUDE_FROM_ALL
   arena.cpp batch.cpp channel_stage.cpp cuda_backend.cpp decomposition_stage.cpp
-  fit/fiber.cpp fit/fit_stage.cpp fit/tasks.cpp)
+  band/band_calls.cpp fit/fiber.cpp fit/fit_stage.cpp fit/tasks.cpp)
 target_link_libraries(scatterloc_cuda PUBLIC scatterloc_common Boost::context)
 
 if(NOT SCATTERLOC_HAVE_CUDA)

@@ -3,6 +3,7 @@
 #include <type_traits>
 #include <variant>
 
+#include "kernels/cuda/band/band_kernels.hpp"
 #include "kernels/cuda/bound/slope_kernels.hpp"
 #include "kernels/cuda/channel_kernels.hpp"
 #include "kernels/cuda/cp/cp_kernels.hpp"
@@ -28,7 +29,8 @@ using OneOf = std::variant<Kernels...>;
 /// In the order in which a batch meets them.
 using Kernel =
     OneOf<DrawPaths, FormPathFeatures, SumPathPairs, SumSlopedEntries, Steer, SteerElements,
-          JoinResponses, SetNoiseLevels, AddNoise, FormGramMatrices<float>, ChoosePrecision,
+          JoinResponses, SetNoiseLevels, AddNoise, MeasurePairs, GatherPairs, SpreadSubcarriers,
+          FormDelayTones, SummarizeBins, FormGramMatrices<float>, ChoosePrecision,
           FormGramMatrices<double>, ChooseRanks, Compress, FitCore, FitWhole, EachTask<OpenLink>,
           EachTask<MeasureBins>, EachTask<ScanResidual>, EachTask<ProbeResidual<float>>,
           EachTask<ProbeResidual<double>>, EachTask<OverlapPaths>, EachTask<EvaluatePaths<float>>,

@@ -7,7 +7,7 @@
 #include "kernels/cuda/cuda_backend.hpp"
 #include "kernels/cuda/cuda_device.hpp"
 
-extern "C" [[gnu::visibility("default")]] scatterloc::Backend* scatterloc_open_cuda_backend_2(
+extern "C" [[gnu::visibility("default")]] scatterloc::Backend* scatterloc_open_cuda_backend_3(
     const char* version, int device, std::string* refusal) {
   if (std::string_view(version) != SCATTERLOC_MODULE_VERSION) {
     *refusal = fmt::format("the CUDA module is from scatterloc {} and not {}; install again",
@@ -23,4 +23,4 @@ extern "C" [[gnu::visibility("default")]] scatterloc::Backend* scatterloc_open_c
 }
 
 static_assert(
-    std::is_same_v<decltype(scatterloc_open_cuda_backend_2), scatterloc::OpenCudaBackend>);
+    std::is_same_v<decltype(scatterloc_open_cuda_backend_3), scatterloc::OpenCudaBackend>);

@@ -8,7 +8,6 @@
 #include "host/methods/band/delay_window.hpp"
 #include "host/methods/ml/band_block.hpp"
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/gemm.hpp"
 
 // Each narrow subcarrier gets the value of the window's fit at its place, scaled so that the paths
 // keep their energy. That leaves less noise outside the window than in it, which MDL and `ml` would
@@ -20,7 +19,6 @@ namespace {
 /// The counts that are tried are multiples of this, so that a GPU's batches have few shapes.
 constexpr int count_step = 8;
 constexpr int fewest_narrow_subcarriers = 16;
-constexpr int most_narrow_subcarriers = 1024;
 
 /// A narrow subcarrier needs the band to reach this many of its steps to either side, since a fit
 /// is noisy near an edge; and this share of the usual count of subcarriers within that reach.
@@ -169,25 +167,9 @@ std::optional<AlignedVector<Complex>> whitened(const ToneGrid& grid, ToneBasis b
   return interleaved(basis.combine(coordinates));
 }
 
-ChannelTensor resampled(const ChannelTensor& tensor, std::span<const Complex> weights) {
-  const int wide = tensor.shape[delay_mode];
-  const int narrow = static_cast<int>(weights.size()) / wide;
-  const auto pairs = static_cast<int>(tensor.shape.size() / wide);
-  ChannelTensor result{tensor.shape, {}, tensor.scale};
-  result.shape.extent[delay_mode] = narrow;
-  result.values.resize(result.shape.size());
-  constexpr int pairs_per_product = 48;  // their rows stay in the cache
-  for (int first = 0; first < pairs; first += pairs_per_product) {
-    cpu::multiply({std::min(pairs_per_product, pairs - first), narrow, wide},
-                  {&tensor.values[first * wide], wide}, {weights.data(), narrow},
-                  {&result.values[first * narrow], narrow}, {.conjugate_b = true});
-  }
-  return result;
-}
-
 }  // namespace
 
-std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const ChannelTensor& tensor) {
+std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const WideTensor& tensor) {
   if (!has_wide_band(link)) {
     return std::nullopt;
   }
@@ -198,7 +180,6 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const ChannelTen
   }
   const int subcarriers = grid.subcarriers();
   const int span = link.radio.span();
-  const double pairs = static_cast<double>(tensor.shape.size()) / subcarriers;
   const std::optional<BandBlock> block = widest_block(link);
   ReducedBand band{.groups = groups_of(grid, fit->points)};
   int least_count = fewest_narrow_subcarriers;
@@ -209,7 +190,7 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const ChannelTen
     }
     const double share = place_subcarriers(grid.offsets(), count, band);
     const auto kept = static_cast<int>(band.offsets.size());
-    if (kept > std::min(subcarriers / 2, most_narrow_subcarriers)) {
+    if (kept > most_narrow_subcarriers(subcarriers)) {
       break;
     }
     if (share * kept < least_kept_share * subcarriers || !has_neighbours(band.offsets) ||
@@ -217,9 +198,9 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const ChannelTen
       continue;
     }
     band.gain = std::sqrt(share);
-    if (const auto map = interpolation(grid, *fit, band, pairs)) {
+    if (const auto map = interpolation(grid, *fit, band, tensor.pairs())) {
       if (const auto weights = whitened(grid, fit->basis, *map)) {
-        return ReducedTensor{std::move(band), resampled(tensor, *weights)};
+        return ReducedTensor{std::move(band), tensor.project(*weights)};
       }
     }
     least_count = count + count / count_step;  // an attempt costs the cube of the count

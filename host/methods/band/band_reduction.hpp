@@ -1,16 +1,20 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 
 #include "host/methods/band/reduced_band.hpp"
+#include "host/methods/band/wide_tensor.hpp"
 
 namespace scatterloc {
 
-/// From this many subcarriers on, a band is worth reducing.
-inline constexpr int fewest_wide_subcarriers = 256;
-
 inline bool has_wide_band(const LinkSetup& link) {
-  return link.radio.reduce_band && link.radio.subcarriers >= fewest_wide_subcarriers;
+  return link.radio.reduce_band && link.radio.subcarriers >= band::fewest_wide_subcarriers;
+}
+
+/// More would gain little, and their plan costs the cube of their count.
+inline int most_narrow_subcarriers(int wide_subcarriers) {
+  return std::min(wide_subcarriers / 2, 1024);
 }
 
 struct ReducedTensor {
@@ -19,6 +23,6 @@ struct ReducedTensor {
 };
 
 /// Nothing unless the link has a wide band, and half of its subcarriers or fewer can stand for it.
-std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const ChannelTensor& tensor);
+std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const WideTensor& tensor);
 
 }  // namespace scatterloc

@@ -2,14 +2,18 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
-#include "host/methods/band/delay_spectra.hpp"
+#include "host/methods/band/beam_grid.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
-#include "kernels/cpu/synthesis.hpp"
+#include "kernels/cpu/band/band_passes.hpp"
 
 namespace scatterloc {
 namespace {
+
+/// A spectrum has 1.5 bins a resolution cell, and a fit needs its tones closer than that.
+constexpr int tones_per_bin = 2;
 
 /// A path lies within this many bins of one that it raises.
 constexpr int margin_bins = 2;
@@ -19,6 +23,14 @@ constexpr int near_bins = 24;
 
 /// How often noise adds a bin to a tensor's window, near it and far from it. That only costs time.
 constexpr double false_bins = 0.1;
+
+/// Between the grid's points a path shows about half of its energy, and sometimes a sixth. So this
+/// many of the highest peaks that did not count are measured again on a grid twice as fine. Noise
+/// fills them up from the height at which `ml` starts to look at a peak.
+constexpr int remeasured_peaks = 8;
+
+/// That grid's neighbours are so alike that only about this share of its points count as chances.
+constexpr double independent_fine_share = 0.3;
 
 /// A bin this far below the highest may be its side lobe, and waits for the next round. A round
 /// with beams costs much more, and has only weak paths left.
@@ -46,8 +58,8 @@ constexpr double settled_noise_ratio = 2;
 /// A window over this share of all delays leaves no room to halve the band.
 constexpr double largest_window_share = 0.4;
 
-/// The next length that KissFFT takes without its slow generic radix.
-int fast_fft_length(int least) {
+/// The next count that band::ScanDelays takes.
+int bin_count(int least) {
   for (int length = least;; ++length) {
     int rest = length;
     for (const int radix : {2, 3, 5}) {
@@ -55,27 +67,23 @@ int fast_fft_length(int least) {
         rest /= radix;
       }
     }
-    if (rest == 1 && length % bins_per_block == 0) {
+    if (rest == 1 && length % band::bins_multiple == 0) {
       return length;
     }
   }
 }
 
-/// Pair by subcarrier. Beams can leave most pairs with nothing but noise.
-AlignedVector<Complex> strongest_pairs(std::span<const Complex> values, int subcarriers) {
-  const int pairs = static_cast<int>(values.size()) / subcarriers;
-  std::vector<std::pair<double, int>> energies(pairs);
-  for (int pair = 0; pair < pairs; ++pair) {
-    energies[pair] = {cpu::energy(values.subspan(pair * subcarriers, subcarriers)), pair};
-  }
-  std::ranges::sort(energies, std::greater());
-  energies.resize(std::min(pairs, std::max(fewest_sampled_pairs, pairs / pairs_per_sampled_pair)));
-  AlignedVector<Complex> rows;
-  for (const auto& [energy, pair] : energies) {
-    const auto row = values.subspan(pair * subcarriers, subcarriers);
-    rows.insert(rows.end(), row.begin(), row.end());
-  }
-  return rows;
+/// As a tensor of one column of ports. Beams can leave most pairs with nothing but noise.
+ChannelTensor strongest_pairs(const WideTensor& tensor, std::span<const double> energies) {
+  std::vector<int> pairs(energies.size());
+  std::iota(pairs.begin(), pairs.end(), 0);
+  std::ranges::stable_sort(pairs, std::greater(), [&](int pair) { return energies[pair]; });
+  const int count = std::min(
+      tensor.pairs(), std::max(fewest_sampled_pairs, tensor.pairs() / pairs_per_sampled_pair));
+  ChannelTensor sample{{{count, 1, 1, 1, tensor.subcarriers()}}};
+  sample.values.resize(sample.shape.size());
+  tensor.answer(band::ReadPairs{std::span(pairs).first(count), sample.values});
+  return sample;
 }
 
 /// The bins within `reach` of a marked one, around the circle.
@@ -92,20 +100,18 @@ std::vector<bool> widened(const std::vector<bool>& marked, int reach) {
 
 class WindowSearch {
  public:
-  WindowSearch(const ToneGrid& grid, const ChannelTensor& tensor, double energy)
-      : grid_(grid), values_(tensor.values), energy_(energy), raised_(bins()) {}
+  WindowSearch(const ToneGrid& grid, const WideTensor& tensor, double energy)
+      : grid_(grid), tensor_(tensor), energy_(energy), raised_(bins()) {}
 
-  /// These two return whether the window is still narrow enough.
-  bool add_strong_paths() {
-    const AlignedVector<Complex> rows = strongest_pairs(values_, grid_.subcarriers());
-    const double pairs = static_cast<double>(rows.size()) / grid_.subcarriers();
+  /// These three return whether the window is still narrow enough.
+  bool add_strong_paths(const WideTensor& sample) {
+    const double pairs = sample.pairs();
     // A bound on the tail of a mean of exponentials (Laurent and Massart).
     const double tail = std::log(bins() / false_bins) / pairs;
     const double threshold = 1 + std::sqrt(2 * tail) + tail;
     for (int round = 0; round < most_window_rounds; ++round) {
-      const Eigen::ArrayXf powers = DelaySpectra(grid_, rows, fit_).mean_powers();
       const double earlier_noise = noise_;
-      measure_noise(powers, pairs);
+      const Eigen::ArrayXf powers = scan(sample, nullptr);
       const bool has_grown =
           raise(powers, std::max(threshold * noise_, sample_lobe_share * powers.maxCoeff()));
       if (!has_grown && (!fit_ || earlier_noise < settled_noise_ratio * noise_)) {
@@ -118,11 +124,12 @@ class WindowSearch {
     return false;
   }
 
-  bool add_weak_paths(BeamSearch search) {
+  bool add_weak_paths(const BeamGrid& beams) {
     for (int round = 0; round < most_window_rounds; ++round) {
-      const Eigen::ArrayXf heights = beam_heights(search);
+      heights_ = scan(tensor_, &beams);
+      const Eigen::ArrayXf& heights = heights_;
       const auto threshold = [&](double among_bins) {
-        return noise_ * std::log(search.directions() * among_bins / false_bins);
+        return noise_ * std::log(beams.directions() * among_bins / false_bins);
       };
       const double lobes = beam_lobe_share * heights.maxCoeff();
       raise(heights, std::max(lobes, threshold(bins())));
@@ -142,15 +149,67 @@ class WindowSearch {
     return false;
   }
 
+  bool add_paths_between_points(const BeamGrid& fine_beams) {
+    const std::vector<int> peaks = highest_far_peaks();
+    if (peaks.empty()) {
+      return true;
+    }
+    std::vector<int> points;
+    for (const int bin : peaks) {
+      for (const int step : {-1, 0, 1}) {
+        points.push_back(bin * tones_per_bin + step);
+      }
+    }
+    std::vector<float> heights(points.size());
+    cpu::find_highest_beams(fine_beams.axes(),
+                            tensor_.project(fit_->residual_tones(grid_, points)).values, heights);
+    const double chances = independent_fine_share * fine_beams.directions() * grid_.points();
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      if (heights[i] >= noise_ * std::log(chances / false_bins)) {
+        raised_[peaks[i * peaks.size() / points.size()]] = true;
+      }
+    }
+    return refit();
+  }
+
   std::optional<WindowFit> result() && { return std::move(fit_); }
 
  private:
   int bins() const { return grid_.points() / tones_per_bin; }
 
-  Eigen::ArrayXf beam_heights(BeamSearch& search) {
-    const DelaySpectra spectra(grid_, values_, fit_);
-    measure_noise(spectra.mean_powers(), spectra.pairs());
-    return search.heights(spectra);
+  /// Of what the fit leaves in each bin: the highest beam's power, or without beams the pairs'
+  /// mean. It also measures the noise.
+  Eigen::ArrayXf scan(const WideTensor& tensor, const BeamGrid* beams) {
+    Eigen::ArrayXf means(bins());
+    Eigen::ArrayXf heights(beams != nullptr ? bins() : 0);
+    band::ScanDelays request{.offsets = grid_.offsets(),
+                             .mean_powers = {means.data(), means.data() + means.size()},
+                             .heights = {heights.data(), heights.data() + heights.size()}};
+    if (fit_) {
+      request.basis_size = fit_->basis.size();
+      request.basis = fit_->vectors;
+      request.removal = fit_->removal;
+    }
+    if (beams != nullptr) {
+      request.axes = beams->axes();
+    }
+    tensor.answer(request);
+    measure_noise(means, tensor.pairs());
+    return beams != nullptr ? heights : means;
+  }
+
+  std::vector<int> highest_far_peaks() const {
+    const std::vector<bool> near = widened(raised_, near_bins);
+    std::vector<int> peaks;
+    for (int bin = 0; bin < bins(); ++bin) {
+      if (!near[bin] && heights_[bin] >= heights_[(bin + 1) % bins()] &&
+          heights_[bin] >= heights_[(bin + bins() - 1) % bins()]) {
+        peaks.push_back(bin);
+      }
+    }
+    std::ranges::stable_sort(peaks, std::greater(), [&](int bin) { return heights_[bin]; });
+    peaks.resize(std::min<std::size_t>(peaks.size(), remeasured_peaks));
+    return peaks;
   }
 
   /// From the median bin outside the window. `powers` are means over so many pairs.
@@ -206,17 +265,22 @@ class WindowSearch {
     if (static_cast<double>(std::ranges::count(window, true)) > largest_window_share * bins()) {
       return false;
     }
-    const double noise_energy = noise_ * static_cast<double>(values_.size());
+    const double noise_energy = noise_ * static_cast<double>(tensor_.shape().size());
     const double path_energy = std::max(energy_ - noise_energy, noise_energy_error * noise_energy);
-    fit_.emplace(grid_, tones_of(window), std::min(noise_ / path_energy, largest_missed_share));
+    const double share = std::min(noise_ / path_energy, largest_missed_share);
+    std::vector<int> points = tones_of(window);
+    if (!fit_ || points != fit_->points || fit_->missed_share > settled_noise_ratio * share) {
+      fit_.emplace(grid_, std::move(points), share);
+    }
     return !fit_->is_too_wide();
   }
 
   const ToneGrid& grid_;
-  std::span<const Complex> values_;
+  const WideTensor& tensor_;
   double energy_;
   double noise_ = 0;  // the variance of an entry
   std::vector<bool> raised_;
+  Eigen::ArrayXf heights_;  // of the last scan with beams
   std::optional<WindowFit> fit_;
 };
 
@@ -224,15 +288,18 @@ class WindowSearch {
 
 ToneGrid delay_grid(const LinkSetup& link) {
   const Response band(link, band_response);
-  return {band.places(0), tones_per_bin * fast_fft_length(search_points(band.cells(0)))};
+  return {band.places(0), tones_per_bin * bin_count(search_points(band.cells(0)))};
 }
 
 std::optional<WindowFit> find_delay_window(const LinkSetup& link, const ToneGrid& grid,
-                                           const ChannelTensor& tensor) {
-  SCATTERLOC_EXPECT(tensor.shape == link.shape() && grid.subcarriers() > 2 * near_bins);
-  const double energy = cpu::energy(tensor.values);
+                                           const WideTensor& tensor) {
+  SCATTERLOC_EXPECT(tensor.shape() == link.shape() && grid.subcarriers() > 2 * near_bins);
+  std::vector<double> energies(tensor.pairs());
+  tensor.answer(band::MeasurePairs{energies});
+  const double energy = std::accumulate(energies.begin(), energies.end(), 0.0);
   WindowSearch search(grid, tensor, energy);
-  if (energy > 0 && search.add_strong_paths() && search.add_weak_paths(BeamSearch(link))) {
+  if (energy > 0 && search.add_strong_paths(strongest_pairs(tensor, energies)) &&
+      search.add_weak_paths(BeamGrid(link)) && search.add_paths_between_points(BeamGrid(link, 2))) {
     return std::move(search).result();
   }
   return std::nullopt;

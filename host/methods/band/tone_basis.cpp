@@ -6,13 +6,10 @@
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {
-namespace {
 
 ComplexTable table_of(const Eigen::MatrixXcd& matrix) {
   return {static_cast<int>(matrix.rows()), static_cast<int>(matrix.cols()), matrix};
 }
-
-}  // namespace
 
 ToneGrid::ToneGrid(std::vector<int> offsets, int points)
     : offsets_(std::move(offsets)), circle_(points) {
@@ -77,16 +74,6 @@ Eigen::MatrixXcd fast_product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd&
   product.real() = table.re.array();
   product.imag() = table.im.array();
   return product;
-}
-
-AlignedVector<Complex> interleaved(const ComplexTable& table) {
-  AlignedVector<Complex> values(static_cast<std::size_t>(table.rows()) * table.columns());
-  for (int row = 0, at = 0; row < table.rows(); ++row) {
-    for (int column = 0; column < table.columns(); ++column) {
-      values[at++] = Complex(table(row, column));
-    }
-  }
-  return values;
 }
 
 }  // namespace scatterloc

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/cpu/band/band_passes.hpp"
 
 namespace scatterloc {
 namespace {
@@ -27,7 +28,16 @@ WindowFit::WindowFit(const ToneGrid& grid, std::vector<int> window, double share
     Eigen::MatrixXcd normal = fast_product(coordinates, coordinates.adjoint());
     normal.diagonal().array() += ridge_per_missed_share * missed_share;
     amplitudes = normal.llt().solve(coordinates).adjoint();
+    vectors = interleaved(basis.combine(Eigen::MatrixXcd::Identity(basis.size(), basis.size())));
+    removal = interleaved(table_of(-fast_product(coordinates, amplitudes)));
   }
+}
+
+AlignedVector<Complex> WindowFit::residual_tones(const ToneGrid& grid,
+                                                 std::span<const int> others) const {
+  AlignedVector<Complex> tones = interleaved(grid.tones(others));
+  cpu::remove_fit(basis.size(), vectors, removal, tones);
+  return tones;
 }
 
 }  // namespace scatterloc

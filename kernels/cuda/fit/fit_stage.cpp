@@ -172,13 +172,15 @@ void FitStage::grow_buffer(int region, std::size_t capacity) {
 /// A round of a few large requests would leave the GPU idle. So where the waiting ones would take
 /// many rounds, there is more room, as far as half of the spare memory goes.
 void FitStage::widen_rounds() {
-  std::size_t needed = 0;
-  for (const Fit* fit : waiting_) {
-    needed += fit->needs[scratch_region];
-  }
-  const std::size_t capacity = std::min(needed / 2, spare_bytes_ / 2);
-  if (capacity > 2 * buffers_[scratch_region].capacity) {
-    grow_buffer(scratch_region, capacity);
+  for (const int region : {scratch_region, input_region, output_region}) {
+    std::size_t needed = 0;
+    for (const Fit* fit : waiting_) {
+      needed += fit->needs[region];
+    }
+    const std::size_t capacity = std::min(needed / 2, spare_bytes_ / 2);
+    if (capacity > 2 * buffers_[region].capacity) {
+      grow_buffer(region, capacity);
+    }
   }
 }
 
@@ -216,7 +218,9 @@ bool FitStage::admit(Fit& fit) {
 void FitStage::enqueue_round(Stream& stream) {
   std::vector<QueuedTask> queue;
   for (const Fit* fit : in_round_) {
-    queue.push_back({fit->work.task, fit->needs[scratch_region]});
+    if (fit->work.task) {
+      queue.push_back({*fit->work.task, fit->needs[scratch_region]});
+    }
     if (fit->work.last_task) {
       queue.push_back({*fit->work.last_task, 0});
     }
@@ -253,6 +257,15 @@ void FitStage::enqueue_round(Stream& stream) {
       }
     }
     first = end;
+  }
+  for (const Fit* fit : in_round_) {
+    for (const Call& call : fit->work.calls) {
+      if (const auto* kernel = std::get_if<Kernel>(&call)) {
+        stream.launch(*kernel);
+      } else {
+        stream.multiply(std::get<Products>(call));
+      }
+    }
   }
   const Buffer& outputs = buffers_[output_region];
   stream.download(outputs.start.host, outputs.start.device, outputs.used);

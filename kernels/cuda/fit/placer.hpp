@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <limits>
 #include <span>
@@ -70,6 +71,17 @@ class Placer {
     return reinterpret_cast<T*>(place.device);
   }
 
+  /// The next input or output is an operand of cuBLAS. The request's size stays the same wherever
+  /// its place is.
+  void align_for_products(Region region) {
+    const auto index = static_cast<int>(region);
+    if (const std::byte* start = places_[index].device; start != nullptr) {
+      const std::byte* next = start + bytes_[index] - unused_[index];
+      unused_[index] += reinterpret_cast<std::uintptr_t>(next) % product_alignment;
+    }
+    bytes_[index] += product_alignment;
+  }
+
   template <typename T>
   T* array(std::size_t count, Region region = Region::scratch) {
     return reinterpret_cast<T*>(take(region, count * sizeof(T)).device);
@@ -86,23 +98,27 @@ class Placer {
   }
 
  private:
-  /// What is copied starts on a sector of the GPU's cache. The rest may be an operand of cuBLAS,
-  /// whose rounding can depend on the alignment up to that of an allocation.
+  /// The rounding of cuBLAS can depend on an operand's alignment, up to that of an allocation.
+  static constexpr int product_alignment = 256;
+
+  /// What is copied starts on a sector of the GPU's cache. The rest may be such an operand.
   static constexpr int alignment_in(Region region) {
-    return region == Region::input || region == Region::output ? 32 : 256;
+    return region == Region::input || region == Region::output ? 32 : product_alignment;
   }
 
   Place take(Region region, std::size_t bytes) {
     const Place& start = places_[static_cast<int>(region)];
     std::size_t& used = bytes_[static_cast<int>(region)];
-    const Place place{start.device != nullptr ? start.device + used : nullptr,
-                      start.host != nullptr ? start.host + used : nullptr};
+    const std::size_t at = used - unused_[static_cast<int>(region)];
+    const Place place{start.device != nullptr ? start.device + at : nullptr,
+                      start.host != nullptr ? start.host + at : nullptr};
     used += divide_up(bytes, alignment_in(region)) * alignment_in(region);
     return place;
   }
 
   Places places_{};
   RegionBytes bytes_{};
+  RegionBytes unused_{};  // of those that were counted for alignment
   std::vector<Delivery>* deliveries_ = nullptr;
 };
 

@@ -130,6 +130,12 @@ class Layout {
                              .dropped = placer_.output<int>(request.dropped)})};
   }
 
+  Work operator()(const band::Request& request) {
+    const int subcarriers = tensor_.shape[delay_mode];
+    const auto pairs = static_cast<int>(tensor_.shape.size() / subcarriers);
+    return {.calls = band_calls(request, {tensor_.values, pairs, subcarriers}, placer_)};
+  }
+
  private:
   int ports(int response) const { return link_.responses[response].ports; }
   double* number(double* answer) { return placer_.output<double>(std::span(answer, 1)); }

@@ -3,8 +3,7 @@
 #include <optional>
 #include <variant>
 
-#include "kernels/cuda/device.hpp"
-#include "kernels/cuda/fit/placer.hpp"
+#include "kernels/cuda/band/band_calls.hpp"
 
 namespace scatterloc::gpu {
 
@@ -17,10 +16,11 @@ using TaskPointer =
 
 /// The device's work for one request.
 struct Work {
-  TaskPointer task;
+  std::optional<TaskPointer> task;
   // Only for fit::Open: what follows its task.
   std::optional<Products> product;
   std::optional<TaskPointer> last_task;
+  std::vector<Call> calls;  // for a wide band, in place of a task
 };
 
 /// One tensor of a batch, and what its last fit::Open has set up.

@@ -223,16 +223,6 @@ TEST_F(Sweep, ExternalEstimatorsAreScoredOnTheSameTrials) {
   EXPECT_EQ(read_summary(scratch / "out", stored_config(scratch / "out")).series.size(), 20);
 }
 
-TEST_F(Sweep, AnOwnEstimatorGetsAWideBandWhole) {
-  own = {own_method("count", [](auto&, const ChannelTensor& tensor) {
-    return OwnEstimate{Vector3(tensor.shape[delay_mode], 0, 2)};
-  })};
-  const Summary summary = run(
-      "out", {{"sweep.trials", "1"}, {"radio.subcarriers", "256"}, {"radio.spacing_hz", "400e3"}});
-  EXPECT_TRUE(std::isfinite(summary.series[0].metrics[0].rmse));
-  EXPECT_EQ(summary.series[1].metrics[0].rmse, 256);
-}
-
 TEST_F(Sweep, AnEstimatorsExceptionReachesTheCallerAndKeepsWhatWasDone) {
   std::atomic<int> calls = 0;
   own = {own_method("mine", [&](auto&, auto&) {

@@ -25,7 +25,7 @@ TEST(Workload, ARefusalNamesWhatToLower) {
   EXPECT_EQ(refusal_within(4e9, commands::simulate_workload(large, false), 64), "(accepted)");
   EXPECT_TRUE(contains(refusal_within(4e9, commands::simulate_workload(large, true), 1), "keep"));
   EXPECT_TRUE(contains(
-      refusal_within(2e9, commands::estimate_workload(sweep.shape, 1, default_estimator()), 1),
+      refusal_within(2e9, commands::estimate_workload(large.scene.link, 1, default_estimator()), 1),
       "smaller arrays"));
 
   const Config wide = small_config({{"sweep.snr_db", "0:0.01:50"}});
@@ -49,6 +49,20 @@ TEST(Workload, OnlyALargeGridSaysThatItTakesLongAndItsCheckCanBeStopped) {
   EXPECT_THROW(session.read_config({small_scene_file(), "", {{"sweep.alpha", "0:0.01:50"}}},
                                    ConfigUse::simulation),
                Interrupted);
+}
+
+TEST(Workload, AWideBandTakesLongOnlyIfItStaysWhole) {
+  const auto workload = [](const char* reduces) {
+    return commands::sweep_workload(small_config({{"tx.array", "8,8"},
+                                                  {"radio.subcarriers", "3168"},
+                                                  {"radio.spacing_hz", "120e3"},
+                                                  {"sweep.method", "ml"},
+                                                  {"sweep.axes.radio.reduce_band", reduces}}),
+                                    MethodTable());
+  };
+  EXPECT_FALSE(workload("true").is_long());
+  EXPECT_TRUE(workload("true,false").is_long());
+  EXPECT_LT(workload("true").copies_each, workload("false").copies_each);
 }
 
 TEST(MemoryLimit, IsTheLeastOfTheControlGroupsAboveTheProcess) {

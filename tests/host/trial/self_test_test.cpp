@@ -2,7 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include "host/trial/band_check.hpp"
 #include "tests/support/cpu_in_disguise.hpp"
+#include "tests/support/instruction_sets.hpp"
 
 namespace scatterloc {
 namespace {
@@ -40,6 +42,15 @@ TEST(SelfTest, LetsTheEigenvaluesRoundDifferentlyInAnotherBatch) {
               fit.misfit *= 1 + 1e-6;
             }),
             std::vector<std::string>{});
+}
+
+class BandPasses : public testing::OnInstructionSet {};
+SCATTERLOC_TEST_EACH_INSTRUCTION_SET(BandPasses);
+
+TEST_P(BandPasses, MatchTheOracle) {
+  for (const Finding& finding : check_band(*cpu::make_backend())) {
+    EXPECT_LE(finding.error, finding.limit) << finding.subject;
+  }
 }
 
 TEST(SelfTest, AllowsABatchNoOtherChange) {

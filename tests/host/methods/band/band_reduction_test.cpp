@@ -135,6 +135,42 @@ TEST(BandReduction, KeepsAWeakLatePathWithoutTheDelaysBeforeIt) {
   }
 }
 
+TEST(BandReduction, FindsAFaintPathBetweenThePointsOfItsGrid) {
+  const LinkSetup link = wide_link();
+  // Halfway between beams along all four sides, each of which sees 28% of its 36 noise variances.
+  const double frequency = 2;
+  const Eigen::VectorXcd path = path_tensor(link, {pi / 6, pi / 6, pi / 5, pi / 5, frequency});
+  const Eigen::VectorXcd strong = path_tensor(link, {1, 2, 3, 1, -0.3});
+  const Eigen::VectorXcd sum = strong + 6 * path.normalized();
+  constexpr int seeds = 20;
+  int found = 0;
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
+    ChannelTensor tensor{link.shape(), {sum.begin(), sum.end()}};
+    cpu::add_noise({seed, 0}, 1, tensor.values);
+    found += std::ranges::any_of(reduce_band(link, tensor).value().band.groups, [&](auto group) {
+      const auto [lowest, highest] = group;
+      return std::abs(std::remainder(frequency - (lowest + highest) / 2, 2 * pi)) <
+             (highest - lowest) / 2;
+    });
+  }
+  RecordProperty("found", found);
+  EXPECT_GE(found, 0.85 * seeds);
+}
+
+TEST(BandReduction, PlacesTwoFarGroupsOfDelaysSideBySide) {
+  const LinkSetup link = wide_link();
+  std::vector<Ray> rays = planted_rays(link);
+  std::ranges::copy(planted_rays(link, 333), std::back_inserter(rays));
+  const std::optional<ReducedTensor> reduced = reduce_band(link, ray_tensor(link, rays, 20));
+  ASSERT_TRUE(reduced);
+  EXPECT_EQ(reduced->band.groups.size(), 2U);
+  EXPECT_LE(reduced->tensor.shape[delay_mode], 96);
+  const Fix fix = locate("ml", link, reduced->tensor, &reduced->band);
+  for (const Ray& ray : rays) {
+    EXPECT_NEAR(nearest_in_length(fix, ray.length_m).length_m, ray.length_m, 0.01);
+  }
+}
+
 TEST(BandReduction, LeavesTheNoiseWhiteAndAtItsLevel) {
   const LinkSetup link = wide_link();
   const std::vector<Ray> rays = planted_rays(link);
@@ -165,8 +201,9 @@ TEST(BandReduction, LeavesWholeWhatItCannotOrMayNotReduce) {
     everywhere[i].length_m += 12.1 * i;
   }
   EXPECT_FALSE(is_reduced(link, everywhere));
-  EXPECT_FALSE(reduce_band(link, {link.shape(), AlignedVector<Complex>(link.shape().size())}));
-  EXPECT_FALSE(is_reduced(wide_link({{1, fewest_wide_subcarriers, 1}}), planted_rays(link)));
+  EXPECT_FALSE(
+      reduce_band(link, ChannelTensor{link.shape(), AlignedVector<Complex>(link.shape().size())}));
+  EXPECT_FALSE(is_reduced(wide_link({{1, band::fewest_wide_subcarriers, 1}}), planted_rays(link)));
   link.radio.reduce_band = false;
   EXPECT_FALSE(is_reduced(link, planted_rays(link)));
 }

@@ -1,4 +1,5 @@
 // What only the PTX of the backend's kernels can show.
+#include "host/trial/band_check.hpp"
 #include "tests/kernels/cuda/fixtures.hpp"
 #include "tests/kernels/cuda/ptx_tests/barriers.hpp"
 
@@ -19,6 +20,12 @@ TEST(PtxKernels, NeedEveryBarrierOfChannelsAndDecompositions) {
       {"SetNoiseLevels", "FormGramMatrices<float>", "ChoosePrecision", "ChooseRanks", "Compress",
        "FitCore", "FitWhole"},
       [&](HostDeviceControl& control) { trials.on(*backend_on_host(control)); });
+}
+
+TEST(PtxKernels, NeedEveryBarrierOfAWideBand) {
+  expect_every_barrier_needed({"MeasurePairs", "SummarizeBins"}, [](HostDeviceControl& control) {
+    check_band(*backend_on_host(control));
+  });
 }
 
 TEST(PtxKernels, FormGramMatricesInDoubleOnlyWhereTheNoiseIsFaint) {
