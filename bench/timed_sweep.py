@@ -23,6 +23,7 @@ class SweepRun:
     peak_megabytes: float
     stage_seconds: dict[str, float]  # for one trial
     rms: dict[str, float]  # by metric, over all surfaces
+    cpu_seconds: float
 
 
 def timed_sweep(
@@ -47,4 +48,4 @@ def timed_sweep(
         with Path(folder, "summary.csv").open(encoding="utf-8") as summary:
             rows = [row for row in csv.DictReader(summary) if row["surface"] == "all"]
     rms = {row["metric"]: float(row["rmse"]) for row in rows if row["rmse"]}
-    return SweepRun(seconds, usage.ru_maxrss / 1024, stages, rms)
+    return SweepRun(seconds, usage.ru_maxrss / 1024, stages, rms, usage.ru_utime + usage.ru_stime)

@@ -23,29 +23,35 @@ def run(method: str, subcarriers: int, trials: int, *, reduce: bool = True) -> S
     return timed_sweep(method, trials, options, snr_db)
 
 
-def trial_ms(sweep: SweepRun) -> float:
-    return 1e3 * sum(sweep.stage_seconds.values())
+def timed(
+    method: str, subcarriers: int, trials: int, *, reduce: bool = True
+) -> tuple[float, SweepRun]:
+    """The processor's milliseconds for a trial, without those of the start and the report."""
+    one, many = (run(method, subcarriers, count, reduce=reduce) for count in (1, trials))
+    return 1e3 * (many.cpu_seconds - one.cpu_seconds) / (trials - 1), many
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20)
+    parser.add_argument("--trials", type=int, default=100)
     parser.add_argument(
         "--whole", action="store_true", help="also run the wide band unreduced: seconds a trial"
     )
     arguments = parser.parse_args()
+    if arguments.trials < 2:
+        parser.error("--trials: give 2 or more")
     print("| method | subcarriers | ms a trial | over the narrow | RMSE, m | paths | peak MB |")
     print("|---" * 7 + "|")
     for method in ("esprit", "ml"):
-        narrow = run(method, NARROW, arguments.trials)
-        runs = {f"{NARROW}": narrow, f"{WIDE}": run(method, WIDE, arguments.trials)}
+        runs = {f"{count}": timed(method, count, arguments.trials) for count in (NARROW, WIDE)}
         if arguments.whole:
-            runs[f"{WIDE}, whole"] = run(method, WIDE, arguments.trials, reduce=False)
-        for name, sweep in runs.items():
+            runs[f"{WIDE}, whole"] = timed(method, WIDE, arguments.trials, reduce=False)
+        narrow_ms = runs[f"{NARROW}"][0]
+        for name, (trial_ms, sweep) in runs.items():
             print(
-                f"| `{method}` | {name} | {trial_ms(sweep):.0f} "
-                f"| {trial_ms(sweep) / trial_ms(narrow):.1f} | {sweep.rms['position_m']:.3g} "
-                f"| {sweep.rms['paths']:.0f} | {sweep.peak_megabytes:.0f} |",
+                f"| `{method}` | {name} | {trial_ms:.3g} | {trial_ms / narrow_ms:.1f} "
+                f"| {sweep.rms['position_m']:.3g} | {sweep.rms['paths']:.0f} "
+                f"| {sweep.peak_megabytes:.0f} |",
                 flush=True,
             )
     print(f"\nThe wide tensor takes {TENSOR_MEGABYTES:.0f} MB.")

@@ -20,10 +20,11 @@ AlignedVector<Complex> arbitrary_values(std::int64_t count, std::uint64_t seed, 
   return values;
 }
 
-double power_difference(std::span<const float> actual, std::span<const double> expected) {
+double power_difference(std::span<const float> actual, std::span<const double> expected,
+                        double least = 0) {
   Finding worst;
   for (std::size_t bin = 0; bin < expected.size(); ++bin) {
-    worst.include(std::abs(actual[bin] - expected[bin]));
+    worst.include(std::abs(std::max<double>(actual[bin], least) - std::max(expected[bin], least)));
   }
   return worst.error / std::ranges::max(expected);
 }
@@ -35,16 +36,17 @@ Finding compare_scans(const WideTensor& tensor, const oracle::Values& rows) {
   }
   const auto basis = arbitrary_values(tensor.subcarriers() * checked_vectors, 3, 0.2F);
   const auto removal = arbitrary_values(square(checked_vectors), 4);
-  const auto weights = arbitrary_values(7 * 5, 5);
-  const std::array<band::BeamAxis, 3> axes{{{3, 5}, {2, 4}, {5, 7, weights}}};
+  const auto weights = arbitrary_values(7 * 3, 5);
+  const std::array<band::BeamAxis, 3> axes{{{3, 7, weights}, {2, 4}, {5, 7}}};
   std::vector<float> means(checked_bins);
   std::vector<float> heights(checked_bins);
-  const band::ScanDelays request{offsets, checked_vectors, basis, removal, axes, means, heights};
-  tensor.answer(request);
+  band::ScanDelays request{offsets, checked_vectors, basis, removal, axes, 0, means, heights};
   const oracle::DelayPowers expected = oracle::scan_delays(request, rows);
+  request.least_height = static_cast<float>(std::ranges::max(expected.heights) / 4);
+  tensor.answer(request);
   Finding finding{"wide band: delay spectra", 1e-2};
   finding.include(power_difference(means, expected.means));
-  finding.include(power_difference(heights, expected.heights));
+  finding.include(power_difference(heights, expected.heights, request.least_height));
   return finding;
 }
 

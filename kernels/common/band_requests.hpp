@@ -54,6 +54,7 @@ struct ScanDelays {
   std::span<const Complex> basis;    // subcarrier by vector, orthonormal
   std::span<const Complex> removal;  // from a row's coordinates in it to minus those of its fit
   std::span<const BeamAxis> axes;    // the slowest index first
+  float least_height = 0;            // of a lower one, the answer need only be lower too
 
   std::span<float> mean_powers;  // for each bin, over the pairs
   std::span<float> heights;      // the power of each bin's highest beam; empty: not wanted

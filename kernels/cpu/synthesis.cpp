@@ -3,9 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstring>
-#include <numeric>
 
-#include "kernels/common/band_requests.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/band/band_interpolation.hpp"
 #include "kernels/cpu/columnwise.hpp"
@@ -242,47 +240,13 @@ void add_in_passes(std::span<const PathTerm> terms, std::size_t per_pass, std::s
   }
 }
 
-void sum_responses(const ResponseModel& link, const ElementFactors& factors,
-                   std::span<const PathTerm> terms, std::span<Complex> tensor) {
-  const int elements =
-      std::max(link.ends[tx_end].element_count(), link.ends[rx_end].element_count());
-  const std::size_t per_pass = std::min(terms_per_pass, most_response_entries / elements);
-  add_in_passes(terms, per_pass, tensor, [&](std::span<const PathTerm> some, bool accumulate) {
-    thread_synthesizer().add(link, factors, some, accumulate, tensor.data());
-  });
-}
-
-ResponseModel ideal_responses(const TensorShape& shape) {
-  ResponseModel link;
-  for (int end = 0; end < end_count; ++end) {
-    link.ends[end].elements = {shape[2 * end], shape[2 * end + 1]};
-    link.ends[end].ports = link.ends[end].element_count();
-  }
-  link.subcarrier_offsets.resize(shape[delay_mode]);
-  std::iota(link.subcarrier_offsets.begin(), link.subcarrier_offsets.end(), 0);
-  return link;
-}
-
-/// Returns false, having written nothing, if the direct sum is less work.
-bool interpolate_band(ResponseModel link, const ElementFactors& factors,
-                      std::span<const PathTerm> terms, std::span<Complex> tensor) {
-  const auto interpolation = BandInterpolation::plan(link.subcarrier_offsets, terms);
-  if (interpolation) {
-    link.subcarrier_offsets = interpolation->nodes();
-    AlignedVector<Complex> at_nodes(link.size());
-    sum_responses(link, factors, terms, at_nodes);
-    interpolation->apply(at_nodes, tensor);
-  }
-  return interpolation.has_value();
-}
-
 }  // namespace
 
 void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
                 std::span<Complex> tensor) {
   SCATTERLOC_EXPECT(std::ssize(tensor) == shape.size());
-  if (shape[delay_mode] >= band::fewest_wide_subcarriers &&
-      interpolate_band(ideal_responses(shape), {}, terms, tensor)) {
+  if (const auto wide = BandInterpolation::of(shape, terms)) {
+    wide->write(tensor);
     return;
   }
   add_in_passes(terms, terms_per_pass, tensor,
@@ -294,10 +258,16 @@ void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
 void synthesize(const ResponseModel& link, const ElementFactors& factors,
                 std::span<const PathTerm> terms, std::span<Complex> tensor) {
   SCATTERLOC_EXPECT(std::ssize(tensor) == link.size());
-  if (link.subcarriers() < band::fewest_wide_subcarriers ||
-      !interpolate_band(link, factors, terms, tensor)) {
-    sum_responses(link, factors, terms, tensor);
+  if (const auto wide = BandInterpolation::of(link, factors, terms)) {
+    wide->write(tensor);
+    return;
   }
+  const int elements =
+      std::max(link.ends[tx_end].element_count(), link.ends[rx_end].element_count());
+  const std::size_t per_pass = std::min(terms_per_pass, most_response_entries / elements);
+  add_in_passes(terms, per_pass, tensor, [&](std::span<const PathTerm> some, bool accumulate) {
+    thread_synthesizer().add(link, factors, some, accumulate, tensor.data());
+  });
 }
 
 }  // namespace scatterloc::cpu

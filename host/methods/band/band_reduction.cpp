@@ -163,7 +163,8 @@ std::optional<AlignedVector<Complex>> whitened(const ToneGrid& grid, ToneBasis b
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> noise(fast_product(map, map.adjoint()));
   const Eigen::VectorXd lacking = (1 - noise.eigenvalues().array()).max(0).sqrt();
   Eigen::MatrixXcd coordinates(basis.size(), count);
-  coordinates << map.adjoint(), lacking.asDiagonal() * noise.eigenvectors().adjoint();
+  coordinates << map.adjoint(),
+      fast_product(noise.eigenvectors() * lacking.asDiagonal(), noise.eigenvectors().adjoint());
   return interleaved(basis.combine(coordinates));
 }
 

@@ -29,6 +29,9 @@ constexpr double false_bins = 0.1;
 /// fills them up from the height at which `ml` starts to look at a peak.
 constexpr int remeasured_peaks = 8;
 
+/// No use is made of a height that noise reaches in more bins than this.
+constexpr double most_heeded_bins = 4 * remeasured_peaks;
+
 /// That grid's neighbours are so alike that only about this share of its points count as chances.
 constexpr double independent_fine_share = 0.3;
 
@@ -142,7 +145,7 @@ class WindowSearch {
       if (!refit()) {
         return false;
       }
-      if (lobes < threshold(bins())) {
+      if (lobes < threshold(bins()) && least_height_ < threshold(near_count)) {
         return true;
       }
     }
@@ -192,6 +195,9 @@ class WindowSearch {
     }
     if (beams != nullptr) {
       request.axes = beams->axes();
+      const double chances =
+          beams->directions() * std::min(bins() / most_heeded_bins, near_bins / false_bins);
+      request.least_height = least_height_ = static_cast<float>(noise_ * std::log(chances));
     }
     tensor.answer(request);
     measure_noise(means, tensor.pairs());
@@ -202,7 +208,8 @@ class WindowSearch {
     const std::vector<bool> near = widened(raised_, near_bins);
     std::vector<int> peaks;
     for (int bin = 0; bin < bins(); ++bin) {
-      if (!near[bin] && heights_[bin] >= heights_[(bin + 1) % bins()] &&
+      if (!near[bin] && heights_[bin] >= least_height_ &&
+          heights_[bin] >= heights_[(bin + 1) % bins()] &&
           heights_[bin] >= heights_[(bin + bins() - 1) % bins()]) {
         peaks.push_back(bin);
       }
@@ -267,7 +274,9 @@ class WindowSearch {
     }
     const double noise_energy = noise_ * static_cast<double>(tensor_.shape().size());
     const double path_energy = std::max(energy_ - noise_energy, noise_energy_error * noise_energy);
-    const double share = std::min(noise_ / path_energy, largest_missed_share);
+    // A power of two, so that a backend's rounding seldom changes the fit.
+    const double share =
+        std::min(std::exp2(std::round(std::log2(noise_ / path_energy))), largest_missed_share);
     std::vector<int> points = tones_of(window);
     if (!fit_ || points != fit_->points || fit_->missed_share > settled_noise_ratio * share) {
       fit_.emplace(grid_, std::move(points), share);
@@ -281,6 +290,7 @@ class WindowSearch {
   double noise_ = 0;  // the variance of an entry
   std::vector<bool> raised_;
   Eigen::ArrayXf heights_;  // of the last scan with beams
+  float least_height_ = 0;  // from which they are right
   std::optional<WindowFit> fit_;
 };
 

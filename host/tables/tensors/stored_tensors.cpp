@@ -54,6 +54,10 @@ void for_each_place(const TensorShape& shape, const Strides& strides, std::int64
   }
 }
 
+bool is_finite_entry(std::complex<double> value) {
+  return std::isfinite(value.real()) && std::isfinite(value.imag());
+}
+
 std::unique_ptr<NumericArray> as_complex(std::unique_ptr<NumericArray> array) {
   const ArrayInfo& info = array->info();
   if (!complex_shape(info)) {
@@ -181,16 +185,33 @@ void StoredTensors::fail_at(std::int64_t index, std::int64_t place_in_slab) cons
       fmt::join(indices, ", ")));
 }
 
+std::int64_t StoredTensors::start_of(std::int64_t index) const {
+  return trial_axis_ ? (index - slab_first_) * slab_.stride(*trial_axis_) : 0;
+}
+
+/// Empty unless the slab holds it in C order and all finite. That spares a wide band a large copy.
+std::span<const std::complex<double>> StoredTensors::in_slab(std::int64_t index) const {
+  const Strides strides = strides_in(slab_, axes_, layout_, extents_);
+  for (int mode = 0; mode < mode_count; ++mode) {
+    if (shape_[mode] > 1 && strides.step[mode] != shape_.stride(mode)) {
+      return {};
+    }
+  }
+  const auto values =
+      std::span(slab_values_).subspan(start_of(index) + strides.origin, shape_.size());
+  return std::ranges::all_of(values, is_finite_entry) ? values : values.first(0);
+}
+
 void StoredTensors::gather(std::int64_t index, std::int64_t snapshot,
                            std::vector<std::complex<double>>& values) const {
   const Strides strides = strides_in(slab_, axes_, layout_, extents_);
-  const std::int64_t start = trial_axis_ ? (index - slab_first_) * slab_.stride(*trial_axis_) : 0;
+  const std::int64_t start = start_of(index);
   values.resize(shape_.size());
   auto next = values.begin();
   for_each_place(shape_, strides, start + strides.origin + snapshot * strides.step[snapshot_mode],
                  [&](std::int64_t place) {
                    const std::complex<double> value = slab_values_[place];
-                   if (!std::isfinite(value.real()) || !std::isfinite(value.imag())) {
+                   if (!is_finite_entry(value)) {
                      fail_at(index, place);
                    }
                    *next++ = value;
@@ -231,6 +252,8 @@ std::span<const std::complex<double>> StoredTensors::read(std::int64_t index) {
   }
   if (is_averaged()) {
     average_snapshots(index);
+  } else if (const auto values = in_slab(index); !values.empty()) {
+    return values;
   } else {
     gather(index, 0, tensor_values_);
   }

@@ -39,6 +39,8 @@ class StoredTensors {
  private:
   bool is_averaged() const;
   void check_picks() const;
+  std::int64_t start_of(std::int64_t index) const;
+  std::span<const std::complex<double>> in_slab(std::int64_t index) const;
   void gather(std::int64_t index, std::int64_t snapshot,
               std::vector<std::complex<double>>& values) const;
   void average_snapshots(std::int64_t index);

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
+#include "kernels/common/band_requests.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/gemm.hpp"
 
@@ -38,14 +40,31 @@ std::pair<double, double> frequency_arc(std::span<const PathTerm> terms) {
 
 }  // namespace
 
-std::optional<BandInterpolation> BandInterpolation::plan(std::span<const int> offsets,
-                                                         std::span<const PathTerm> terms) {
+std::optional<BandInterpolation> BandInterpolation::of(const TensorShape& shape,
+                                                       std::span<const PathTerm> terms) {
+  if (shape[delay_mode] < band::fewest_wide_subcarriers) {
+    return std::nullopt;
+  }
+  ResponseModel link;
+  for (int end = 0; end < end_count; ++end) {
+    link.ends[end].elements = {shape[2 * end], shape[2 * end + 1]};
+    link.ends[end].ports = link.ends[end].element_count();
+  }
+  link.subcarrier_offsets.resize(shape[delay_mode]);
+  std::iota(link.subcarrier_offsets.begin(), link.subcarrier_offsets.end(), 0);
+  return of(link, {}, terms);
+}
+
+std::optional<BandInterpolation> BandInterpolation::of(const ResponseModel& link,
+                                                       const ElementFactors& factors,
+                                                       std::span<const PathTerm> terms) {
   // Counted in multiply-adds an entry, of which the direct sum takes half a term each at best.
   const double direct_cost = static_cast<double>(terms.size()) / 2;
-  if (direct_cost <= segment_nodes) {
+  if (link.subcarriers() < band::fewest_wide_subcarriers || direct_cost <= segment_nodes) {
     return std::nullopt;
   }
   const auto [middle, half_width] = frequency_arc(terms);
+  const std::vector<int>& offsets = link.subcarrier_offsets;
   const int span = offsets.back() + 1;
   const int segments = 1 + static_cast<int>(half_width * span / (2 * largest_turn));
   const int length = (span + segments - 1) / segments;
@@ -60,6 +79,9 @@ std::optional<BandInterpolation> BandInterpolation::plan(std::span<const int> of
     result.ends_.push_back(static_cast<int>(end - offsets.begin()));
     first = end;
   }
+  const ResponseModel at_nodes{link.ends, result.nodes_, link.weight_scale};
+  result.at_nodes_.resize(at_nodes.size());
+  synthesize(at_nodes, factors, terms, result.at_nodes_);  // directly, as nodes save nothing there
   return result;
 }
 
@@ -92,21 +114,49 @@ void BandInterpolation::add_segment(std::span<const int> offsets, int length,
   }
 }
 
-void BandInterpolation::apply(std::span<const Complex> at_nodes, std::span<Complex> tensor) const {
+void BandInterpolation::write(std::span<Complex> tensor) const {
   const auto node_count = static_cast<int>(nodes_.size());
   const int subcarriers = ends_.back();
-  const auto pairs = static_cast<int>(tensor.size() / subcarriers);
-  SCATTERLOC_EXPECT(at_nodes.size() == nodes_.size() * pairs);
+  SCATTERLOC_EXPECT(std::ssize(tensor) == std::ptrdiff_t{pairs()} * subcarriers);
   constexpr int pairs_per_product = 6;  // the prefetcher follows so many rows
-  for (int pair = 0; pair < pairs; pair += pairs_per_product) {
+  for (int pair = 0; pair < pairs(); pair += pairs_per_product) {
     for (int segment = 0, first = 0; first < subcarriers; first = ends_[segment++]) {
       const int count = ends_[segment] - first;
-      multiply({std::min(pairs_per_product, pairs - pair), count, segment_nodes},
-               {&at_nodes[pair * node_count + segment * segment_nodes], node_count},
+      multiply({std::min(pairs_per_product, pairs() - pair), count, segment_nodes},
+               {&at_nodes_[pair * node_count + segment * segment_nodes], node_count},
                {&weights_[first * segment_nodes], count},
                {&tensor[pair * subcarriers + first], subcarriers});
     }
   }
+}
+
+/// For each segment, a quadratic form in the values at its nodes.
+double BandInterpolation::weighted_energy(std::span<const double> weights) const {
+  SCATTERLOC_EXPECT(std::ssize(weights) == ends_.back());
+  const auto node_count = static_cast<int>(nodes_.size());
+  double total = 0;
+  for (int segment = 0, first = 0; first < ends_.back(); first = ends_[segment++]) {
+    const int count = ends_[segment] - first;
+    const Complex* from_nodes = &weights_[first * segment_nodes];
+    AlignedVector<Complex> weighted(static_cast<std::size_t>(count) * segment_nodes);
+    for (int i = 0; i < std::ssize(weighted); ++i) {
+      const int k = i / segment_nodes;
+      weighted[i] =
+          static_cast<float>(weights[first + k]) * from_nodes[i % segment_nodes * count + k];
+    }
+    std::array<Complex, square(segment_nodes)> form;
+    multiply({segment_nodes, segment_nodes, count}, {from_nodes, count},
+             {weighted.data(), segment_nodes}, {form.data(), segment_nodes}, {.conjugate_b = true});
+    const Complex* values = &at_nodes_[segment * segment_nodes];
+    AlignedVector<Complex> formed(static_cast<std::size_t>(pairs()) * segment_nodes);
+    multiply({pairs(), segment_nodes, segment_nodes}, {values, node_count},
+             {form.data(), segment_nodes}, {formed.data(), segment_nodes});
+    for (int i = 0; i < std::ssize(formed); ++i) {
+      total += (formed[i] * std::conj(values[i / segment_nodes * node_count + i % segment_nodes]))
+                   .real();
+    }
+  }
+  return total;
 }
 
 }  // namespace scatterloc::cpu

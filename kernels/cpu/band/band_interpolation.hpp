@@ -12,22 +12,27 @@ namespace scatterloc::cpu {
 /// polynomials through their sum at a few nodes give it on all subcarriers, to a float's accuracy.
 class BandInterpolation {
  public:
-  /// For subcarriers at these ascending offsets. Nothing if it would save no work.
-  static std::optional<BandInterpolation> plan(std::span<const int> offsets,
-                                               std::span<const PathTerm> terms);
+  /// Of the tensor that `synthesize` writes. Nothing if the band is narrow, or if the direct sum is
+  /// less work.
+  static std::optional<BandInterpolation> of(const TensorShape& shape,
+                                             std::span<const PathTerm> terms);
+  static std::optional<BandInterpolation> of(const ResponseModel& link,
+                                             const ElementFactors& factors,
+                                             std::span<const PathTerm> terms);
 
-  /// Ascending offsets from 0, which need not be subcarriers'.
-  const std::vector<int>& nodes() const { return nodes_; }
+  void write(std::span<Complex> tensor) const;
 
-  /// From pair by node to pair by subcarrier.
-  void apply(std::span<const Complex> at_nodes, std::span<Complex> tensor) const;
+  /// The tensor's energy with a weight on each subcarrier's.
+  double weighted_energy(std::span<const double> weights) const;
 
  private:
+  int pairs() const { return static_cast<int>(at_nodes_.size() / nodes_.size()); }
   void add_segment(std::span<const int> offsets, int length, double middle_frequency);
 
-  std::vector<int> nodes_;          // those of each segment in turn
-  std::vector<int> ends_;           // of the segments, among the subcarriers
-  AlignedVector<Complex> weights_;  // for each segment, its nodes by its subcarriers
+  std::vector<int> nodes_;           // the offsets of each segment's in turn
+  std::vector<int> ends_;            // of the segments, among the subcarriers
+  AlignedVector<Complex> weights_;   // for each segment, its nodes by its subcarriers
+  AlignedVector<Complex> at_nodes_;  // pair by node
 };
 
 }  // namespace scatterloc::cpu

@@ -68,7 +68,7 @@ class DelayScan {
       store_spectra(first, block.data());
     }
     block.resize(static_cast<std::size_t>(pairs_) * block_bins);
-    BeamScan beams(request_.axes, pairs_);
+    BeamScan beams(request_.axes, pairs_, request_.least_height * static_cast<float>(subcarriers_));
     for (int first = 0; first < request_.bins(); first += block_bins) {
       write(read_bins(first, block.data()), 1 / static_cast<float>(pairs_), first,
             request_.mean_powers);

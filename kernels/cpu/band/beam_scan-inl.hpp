@@ -33,7 +33,9 @@ HWY_INLINE Vector greater_of(Vector a, Vector b) {
 /// Forms one beam of an axis at a time, so that the later axes work in the cache.
 class BeamScan {
  public:
-  BeamScan(std::span<const band::BeamAxis> axes, int pairs) : pairs_(pairs) {
+  /// A height under `least_height` may come out lower still.
+  BeamScan(std::span<const band::BeamAxis> axes, int pairs, float least_height = 0)
+      : pairs_(pairs), least_height_(least_height) {
     int rest = pairs * block_bins;
     for (const band::BeamAxis& axis : axes) {
       rest /= axis.ports;
@@ -49,7 +51,11 @@ class BeamScan {
   /// `block` is pair by bin.
   BlockPowers heights(const Complex* block) {
     highest_.fill(0);
-    descend(0, block, pairs_);
+    if (stages_.empty()) {
+      see_powers(block, pairs_);
+    } else {
+      descend(0, block);
+    }
     BlockPowers heights;
     for (int bin = 0; bin < block_bins; ++bin) {
       heights[bin] = highest_[bin].real();
@@ -78,12 +84,8 @@ class BeamScan {
     return phasors;
   }
 
-  /// `values` has `rows` rows for the axes from `depth` on; after the last, for its beams.
-  void descend(std::size_t depth, const Complex* values, int rows) {
-    if (depth == stages_.size()) {
-      see_powers(values, rows);
-      return;
-    }
+  /// `values` are by the ports of the axes from `depth` on, and then by bin.
+  void descend(std::size_t depth, const Complex* values) {
     Stage& stage = stages_[depth];
     const auto& [ports, beams, weights] = stage.axis;
     if (weights.empty()) {
@@ -96,9 +98,37 @@ class BeamScan {
       see_powers(stage.formed.data(), beams);
       return;
     }
+    const band::BeamAxis& next = stages_[depth + 1].axis;
+    const bool may_skip = depth + 2 == stages_.size() && next.weights.empty();
     for (int beam = 0; beam < beams; ++beam) {
-      descend(depth + 1, &stage.formed[beam * stage.rest], rows / ports);
+      const Complex* formed = &stage.formed[beam * stage.rest];
+      if (!may_skip || reaches_least_height(formed, next.ports)) {
+        descend(depth + 1, formed);
+      }
     }
+  }
+
+  /// No beam of unit norm holds more than its ports together, which in noise is seldom enough.
+  HWY_INLINE bool reaches_least_height(const Complex* values, int ports) const {
+    Vector sums[block_vectors];
+#pragma GCC unroll 4
+    for (Vector& sum : sums) {
+      sum = splat(0);
+    }
+    for (int port = 0; port < ports; ++port) {
+#pragma GCC unroll 4
+      for (int v = 0; v < block_vectors; ++v) {
+        const Vector value = load(values + port * block_bins + v * lanes);
+        sums[v] = mul_add(value, value, sums[v]);
+      }
+    }
+    const Vector least = splat(least_height_);
+    Vector highest = least;
+#pragma GCC unroll 4
+    for (const Vector sum : sums) {
+      highest = greater_of(highest, sum + swap_parts(sum));
+    }
+    return sum_of_lanes(highest - least) > 0;
   }
 
   /// Mirrored ports and mirrored beams share their terms, which leaves a quarter of the products.
@@ -172,6 +202,7 @@ class BeamScan {
   }
 
   int pairs_;
+  float least_height_;
   std::vector<Stage> stages_;
   AlignedVector<Complex> folded_;  // for each port and its mirror image: sum, then j * difference
   std::array<Complex, block_bins> highest_;  // in both parts

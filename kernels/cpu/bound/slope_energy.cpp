@@ -3,6 +3,7 @@
 #include <array>
 #include <vector>
 
+#include "kernels/cpu/band/band_interpolation.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -186,6 +187,15 @@ double slope_energy(const ChannelModel& model, std::span<const TruePath> paths) 
   }
   const TensorShape& shape = model.settings.shape;
   const Band band(model);
+  if (const auto wide = model.responses ? BandInterpolation::of(*model.responses, {}, terms)
+                                        : BandInterpolation::of(shape, terms)) {
+    std::vector<double> levers;
+    levers.reserve(band.offsets.size());
+    for (const int offset : band.offsets) {
+      levers.push_back(square(offset - band.middle));
+    }
+    return wide->weighted_energy(levers);
+  }
   const bool by_pairs = !has_weights(model) && std::ssize(terms) * feature_count(shape) <
                                                    most_features_per_entry * shape.size();
   return by_pairs ? HWY_DYNAMIC_DISPATCH(energy_by_pairs)(shape, band, terms)

@@ -4,7 +4,9 @@
 
 #include <numeric>
 
+#include "host/scene/channel.hpp"
 #include "kernels/cpu/band/band_interpolation.hpp"
+#include "kernels/cpu/cpu_backend.hpp"
 #include "kernels/oracle/oracle.hpp"
 #include "tests/support/instruction_sets.hpp"
 #include "tests/support/planted.hpp"
@@ -49,9 +51,10 @@ TEST_P(WideSynthesis, InterpolatesToAFloatsAccuracyWhereverThePathsLie) {
   // No spread; all that one segment takes; the shortest segments, across the wrap; and too much.
   for (const auto& [start, width] : {std::pair{1.0, 0.0}, {-2, 0.0159}, {3.1, 0.15}, {0, 2}}) {
     const std::vector<PathTerm> terms = terms_on_arc(start, width);
-    EXPECT_EQ(BandInterpolation::plan(even, terms).has_value(), width < 1);
+    const TensorShape shape{{2, 1, 1, 1, 1001}};
+    EXPECT_EQ(BandInterpolation::of(shape, terms).has_value(), width < 1);
     AlignedVector<Complex> tensor(2 * even.size());
-    synthesize({{2, 1, 1, 1, 1001}}, terms, tensor);
+    synthesize(shape, terms, tensor);
     EXPECT_LT(oracle::relative_error(tensor, summed_directly(terms, even)), 1e-6) << width;
 
     tensor.resize(2 * gapped.size());
@@ -59,6 +62,21 @@ TEST_P(WideSynthesis, InterpolatesToAFloatsAccuracyWhereverThePathsLie) {
                tensor);
     EXPECT_LT(oracle::relative_error(tensor, summed_directly(terms, gapped)), 1e-6) << width;
   }
+}
+
+TEST_P(WideSynthesis, GivesTheSlopeEnergyOfTheOracle) {
+  Scene scene;
+  scene.link.tx.elements = {2, 1};
+  scene.link.rx.elements = {1, 2};
+  scene.link.radio.subcarriers = 700;
+  scene.link.radio.spacing_hz = 120e3;
+  const ChannelModel model = make_channel_model(scene, {});
+  const std::uint64_t trial = 0;
+  const double snr_db = 0;
+  make_backend()->simulate({&model, 1, {&trial, 1}, {&snr_db, 1}}, [&](const TrialOutput& output) {
+    EXPECT_NEAR(output.truth.slope_energy / oracle::slope_energy(model, output.truth.paths), 1,
+                1e-5);
+  });
 }
 
 TEST_P(WideSynthesis, NoiseInPiecesHasTheBitsOfNoiseAtOnce) {

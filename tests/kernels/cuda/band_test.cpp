@@ -6,6 +6,7 @@
 #include "host/trial/band_check.hpp"
 #include "host/trial/reduced_trials.hpp"
 #include "kernels/cpu/cpu_backend.hpp"
+#include "kernels/oracle/oracle.hpp"
 #include "tests/kernels/cuda/places.hpp"
 
 namespace scatterloc::testing {
@@ -55,12 +56,8 @@ TEST_P(CudaBand, ReducesAndDecomposesAsTheCpuDoes) {
     const RecordedTrial& right = expected.at(key);
     ASSERT_FALSE(right.tensor.values.empty());
     ASSERT_EQ(found.tensor.shape, right.tensor.shape);
-    // The noise that fills up a reduction can take any phase, so the spectra are compared.
-    for (int mode = 0; mode < mode_count; ++mode) {
-      EXPECT_LT(
-          spectrum_difference(found.decomposition.spectra[mode], right.decomposition.spectra[mode]),
-          1e-2);
-    }
+    EXPECT_LT(oracle::relative_error(found.tensor.values, oracle::widen(right.tensor.values)),
+              1e-4);
     EXPECT_EQ(found.decomposition.mode_ranks, right.decomposition.mode_ranks);
   }
 }
