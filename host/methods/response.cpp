@@ -201,10 +201,11 @@ void ScannedArray::project(std::span<const Complex> vectors, int rows, int inner
   values_.swap(spare_);
 }
 
-ResponseScan::ResponseScan(const Response& response) : ports_(response.ports()) {
+ResponseScan::ResponseScan(const Response& response, int fineness) : ports_(response.ports()) {
   for (int side = 0; side < 2; ++side) {
-    const std::int64_t count = search_points(response.cells(side));
     places_[side] = static_cast<int>(response.places(side).size());
+    const std::int64_t count =
+        search_points(response.cells(side)) * (places_[side] > 1 ? fineness : 1);
     points_[side] = static_cast<int>(count);
     std::vector<Complex> circle(count);
     for (int i = 0; i < count; ++i) {

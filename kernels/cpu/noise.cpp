@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <cstdint>
 
@@ -83,17 +84,18 @@ HWY_INLINE void gaussian(Words radius_word, Words angle_word, Floats& re, Floats
   im = scaled * cosine;
 }
 
-/// Fills whole blocks within the entries [first, end), and returns where they end.
-std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t first, std::size_t end) {
+/// Fills whole blocks of noise, from this pair of entries on, and returns how many entries that
+/// was.
+std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, std::size_t count) {
   // Philox's rounds form one long chain; several vectors at a time keep the multipliers busy.
   constexpr int chains = 3;
   constexpr std::size_t lanes = hn::MaxLanes(words);
-  std::size_t pair = first / 2;
-  for (; 2 * (pair + chains * lanes) <= end; pair += chains * lanes) {
+  std::size_t pair = 0;
+  for (; 2 * (pair + chains * lanes) <= count; pair += chains * lanes) {
     Counters counters[chains];
 #pragma GCC unroll 4
     for (int c = 0; c < chains; ++c) {
-      counters[c] = {hn::Iota(words, 0) + hn::Set(words, pair + c * lanes),
+      counters[c] = {hn::Iota(words, 0) + hn::Set(words, first_pair + pair + c * lanes),
                      hn::Set(words, stream_word(Purpose::noise, 0)), hn::Set(words, key.trial),
                      hn::Set(words, key.trial >> 32)};
     }
@@ -122,9 +124,9 @@ std::size_t draw_blocks(TrialKey key, Complex* noise, std::size_t first, std::si
 
 #else
 
-std::size_t draw_blocks(TrialKey /*key*/, Complex* /*noise*/, std::size_t first,
-                        std::size_t /*end*/) {
-  return first;
+std::size_t draw_blocks(TrialKey /*key*/, std::size_t /*first_pair*/, Complex* /*noise*/,
+                        std::size_t /*count*/) {
+  return 0;
 }
 
 #endif
@@ -137,19 +139,43 @@ namespace scatterloc::cpu {
 
 HWY_EXPORT(draw_blocks);
 
+namespace {
+
+/// 12 KiB, and whole blocks with every instruction set: pieces change no bit of the noise.
+constexpr std::size_t piece_entries = 1536;
+
+void draw_from(TrialKey key, std::size_t first_pair, std::span<Complex> noise) {
+  const std::size_t done =
+      HWY_DYNAMIC_DISPATCH(draw_blocks)(key, first_pair, noise.data(), noise.size());
+  for (std::size_t i = done; i < noise.size(); i += 2) {
+    const std::array<float, 4> pair =
+        noise_pair(key, static_cast<std::uint32_t>(first_pair + i / 2));
+    noise[i] = {pair[0], pair[1]};
+    if (i + 1 < noise.size()) {
+      noise[i + 1] = {pair[2], pair[3]};
+    }
+  }
+}
+
+}  // namespace
+
 void draw_noise(TrialKey key, std::span<Complex> noise) {
-  constexpr int widest_block = 96;  // of draw_blocks, and a multiple of the others
-  const auto draw = [&](std::size_t first, std::size_t end) {
-    const std::size_t done = HWY_DYNAMIC_DISPATCH(draw_blocks)(key, noise.data(), first, end);
-    for (std::size_t i = done; i < end; i += 2) {
-      const std::array<float, 4> pair = noise_pair(key, static_cast<std::uint32_t>(i / 2));
-      noise[i] = {pair[0], pair[1]};
-      if (i + 1 < end) {
-        noise[i + 1] = {pair[2], pair[3]};
-      }
+  split_work(noise.size(), piece_entries, streamed_entry_work * std::ssize(noise),
+             [&](std::size_t first, std::size_t end) {
+               draw_from(key, first / 2, noise.subspan(first, end - first));
+             });
+}
+
+void add_noise(TrialKey key, float deviation, std::span<Complex> values) {
+  const auto add = [&](std::size_t first, std::size_t end) {
+    alignas(64) std::array<Complex, piece_entries> noise;
+    for (; first < end; first += piece_entries) {
+      const std::span piece = values.subspan(first, std::min(piece_entries, end - first));
+      draw_from(key, first / 2, {noise.data(), piece.size()});
+      add_scaled(piece, deviation, noise, piece);
     }
   };
-  split_work(noise.size(), widest_block, streamed_entry_work * std::ssize(noise), draw);
+  split_work(values.size(), piece_entries, streamed_entry_work * std::ssize(values), add);
 }
 
 }  // namespace scatterloc::cpu

@@ -6,6 +6,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/split_work.hpp"
+#include "kernels/cpu/band/band_interpolation.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
 
@@ -323,6 +324,10 @@ void add_in_passes(std::span<const PathTerm> terms, std::size_t per_pass, std::s
 void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
                 std::span<Complex> tensor) {
   SCATTERLOC_EXPECT(std::ssize(tensor) == shape.size());
+  if (const auto wide = BandInterpolation::of(shape, terms)) {
+    wide->write(tensor);
+    return;
+  }
   add_in_passes(terms, terms_per_pass, tensor,
                 [&](std::span<const PathTerm> some, bool accumulate) {
                   thread_synthesizer().add(shape, some, accumulate, tensor.data());
@@ -332,6 +337,10 @@ void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
 void synthesize(const ResponseModel& link, const ElementFactors& factors,
                 std::span<const PathTerm> terms, std::span<Complex> tensor) {
   SCATTERLOC_EXPECT(std::ssize(tensor) == link.size());
+  if (const auto wide = BandInterpolation::of(link, factors, terms)) {
+    wide->write(tensor);
+    return;
+  }
   add_in_passes(terms, terms_in_a_pass(link), tensor,
                 [&](std::span<const PathTerm> some, bool accumulate) {
                   thread_synthesizer().add(link, factors, some, accumulate, tensor.data());

@@ -4,6 +4,7 @@
 #include <array>
 #include <vector>
 
+#include "kernels/cpu/band/band_interpolation.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -187,6 +188,15 @@ double slope_energy(const ChannelModel& model, std::span<const TruePath> paths) 
   }
   const TensorShape& shape = model.settings.shape;
   const Band band(model);
+  if (const auto wide = model.responses ? BandInterpolation::of(*model.responses, {}, terms)
+                                        : BandInterpolation::of(shape, terms)) {
+    std::vector<double> levers;
+    levers.reserve(band.offsets.size());
+    for (const int offset : band.offsets) {
+      levers.push_back(square(offset - band.middle));
+    }
+    return wide->weighted_energy(levers);
+  }
   if (has_weights(model)) {
     std::vector<float> distances(band.offsets.size());
     std::ranges::transform(band.offsets, distances.begin(),
