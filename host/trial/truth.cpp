@@ -4,7 +4,7 @@
 
 #include "host/map/cluster_statistics.hpp"
 #include "host/trial/bound.hpp"
-#include "host/trial/position_error_bound.hpp"
+#include "host/trial/bound/position_error_bound.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {

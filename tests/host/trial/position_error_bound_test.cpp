@@ -1,4 +1,4 @@
-#include "host/trial/position_error_bound.hpp"
+#include "host/trial/bound/position_error_bound.hpp"
 
 #include <gtest/gtest.h>
 
@@ -7,7 +7,7 @@
 #include "host/methods/ml/ml_method.hpp"
 #include "host/methods/ml/scene_fit.hpp"
 #include "host/position/fix.hpp"
-#include "host/trial/pose_information.hpp"
+#include "host/trial/bound/pose_information.hpp"
 #include "tests/support/planted_links.hpp"
 
 namespace scatterloc::position_error_bound_test {

@@ -1,4 +1,4 @@
-#include "host/trial/pose_information.hpp"
+#include "host/trial/bound/pose_information.hpp"
 
 #include <algorithm>
 #include <cmath>

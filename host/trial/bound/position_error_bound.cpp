@@ -1,10 +1,10 @@
-#include "host/trial/position_error_bound.hpp"
+#include "host/trial/bound/position_error_bound.hpp"
 
 #include <cmath>
 
 #include "host/methods/ml/scene_fit.hpp"
 #include "host/position/tolerances.hpp"
-#include "host/trial/pose_information.hpp"
+#include "host/trial/bound/pose_information.hpp"
 
 namespace scatterloc {
 namespace {
