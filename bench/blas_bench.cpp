@@ -2,6 +2,7 @@
 // OpenBLAS is loaded at run time, so the build does not need it.
 #include <dlfcn.h>
 #include <fmt/format.h>
+#include <tbb/global_control.h>
 
 #include <algorithm>
 #include <array>
@@ -99,6 +100,7 @@ void compare_factors(Potrf<float>* spotrf, Potrf<double>* dpotrf, int order) {
 
 int main() {
   using namespace scatterloc::cpu;
+  const tbb::global_control one_thread(tbb::global_control::max_allowed_parallelism, 1);
   setenv("OPENBLAS_NUM_THREADS", "1", 1);
   void* library = dlopen("libopenblas.so.0", RTLD_NOW);
   if (library == nullptr) {

@@ -1,5 +1,5 @@
 // Time for each stage of the paper's scene at 10 dB, by backend and batch size. A case's time is
-// its stage's share as the backend measures it: by events on a GPU, by one thread's clock on a CPU.
+// its stage's share as the backend measures it: by events on a GPU, by the wall clock on a CPU.
 #include <benchmark/benchmark.h>
 #include <fmt/core.h>
 

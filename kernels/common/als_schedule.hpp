@@ -138,10 +138,11 @@ class AlsSchedule {
     const double least_gain =
         std::max(tolerance_ * std::max(misfit, resolution),
                  first ? first_tolerance_ * std::min(misfit, energy_ - misfit) : 0);
-    run_ = first || misfit > misfit_ + resolution ? 0 : run_ + 1;
+    const bool rose = !first && misfit > misfit_ + resolution;
+    run_ = first || rose ? 0 : run_ + 1;
     misfit_ = misfit;
     ++sweeps_;
-    return sweeps_ < max_sweeps_ && gain > least_gain;
+    return sweeps_ < max_sweeps_ && (gain > least_gain || rose);
   }
 
   /// The next sweep starts from A + momentum() * (A - the A that the sweep before ended with).

@@ -13,14 +13,6 @@
 namespace scatterloc::cpu {
 namespace {
 
-/// Never shrinks, so that changing between sizes clears no memory.
-Complex* room_for(AlignedVector<Complex>& buffer, std::size_t rows, std::size_t width) {
-  if (buffer.size() < rows * width) {
-    buffer.resize(rows * width);
-  }
-  return buffer.data();
-}
-
 void kronecker(std::span<const Complex> slow, std::span<const Complex> fast,
                AlignedVector<Complex>& product) {
   product.resize(slow.size() * fast.size());

@@ -8,6 +8,14 @@
 // entries long, a multiple of complex_lanes().
 namespace scatterloc::cpu {
 
+/// Never shrinks, so that changing between sizes clears no memory.
+inline Complex* room_for(AlignedVector<Complex>& buffer, std::size_t rows, std::size_t width) {
+  if (buffer.size() < rows * width) {
+    buffer.resize(rows * width);
+  }
+  return buffer.data();
+}
+
 /// `columns` rounded up to whole vectors.
 int padded_width(int columns);
 

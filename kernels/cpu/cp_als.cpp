@@ -47,7 +47,7 @@ class CpSolver {
       const int kept = in.inner > 1
                            ? core_shape[mode]
                            : std::min(padded_width(core_shape[mode]), spectra[mode].vector_count);
-      spare_.resize(std::max(spare_.size(), static_cast<std::size_t>(in.columns()) * kept));
+      room_for(spare_, in.columns(), kept);
       project_rows(in, {spectra[mode].vectors.data(), spectra[mode].vector_count}, kept,
                    spare_.data());
       core_.swap(spare_);
@@ -76,8 +76,7 @@ class CpSolver {
 
   /// Of the matrix in core_, whose rows are `pitch` apart.
   void transpose(int rows, int columns, int pitch) {
-    spare_.resize(std::max(spare_.size(), static_cast<std::size_t>(rows) * columns));
-    Complex* to = spare_.data();
+    Complex* to = room_for(spare_, rows, columns);
     for (int column = 0; column < columns; ++column) {
       const Complex* from = core_.data() + column;
       for (std::ptrdiff_t row = 0; row < rows; ++row) {

@@ -24,6 +24,12 @@ struct Block {
   operator Block<const T>() const { return {data, rows, columns, row_stride, column_stride}; }
 };
 
+#ifdef SCATTERLOC_ASSERTIONS
+inline constexpr bool poisons_unset_entries = true;  // so that the tests notice a read of one
+#else
+inline constexpr bool poisons_unset_entries = false;
+#endif
+
 /// A row-major matrix that starts as zeros, with each row on a cache line.
 template <typename T>
 class RealMatrix {
@@ -46,41 +52,23 @@ class RealMatrix {
     // An odd number of lines keeps a column from falling into one cache set.
     matrix.stride_ = ((columns + line - 1) / line | 1) * line;
     matrix.values_.resize(rows * matrix.stride_ + line);
-#ifdef SCATTERLOC_ASSERTIONS
-    matrix.values_.setConstant(std::numeric_limits<T>::quiet_NaN());  // so that the tests notice
-#endif
+    if constexpr (poisons_unset_entries) {
+      matrix.values_.setConstant(std::numeric_limits<T>::quiet_NaN());
+    }
     return matrix;
   }
 
-  int rows() const {
-    return rows_;
-  }
-  int columns() const {
-    return columns_;
-  }
-  T* row(int index) {
-    return values_.data() + padding() + index * stride_;
-  }
-  const T* row(int index) const {
-    return values_.data() + padding() + index * stride_;
-  }
-  T& operator()(int r, int c) {
-    return row(r)[c];
-  }
-  T operator()(int r, int c) const {
-    return row(r)[c];
-  }
+  int rows() const { return rows_; }
+  int columns() const { return columns_; }
+  T* row(int index) { return values_.data() + padding() + index * stride_; }
+  const T* row(int index) const { return values_.data() + padding() + index * stride_; }
+  T& operator()(int r, int c) { return row(r)[c]; }
+  T operator()(int r, int c) const { return row(r)[c]; }
 
-  Block<T> all() {
-    return {row(0), rows_, columns_, stride_};
-  }
-  Block<const T> all() const {
-    return {row(0), rows_, columns_, stride_};
-  }
+  Block<T> all() { return {row(0), rows_, columns_, stride_}; }
+  Block<const T> all() const { return {row(0), rows_, columns_, stride_}; }
 
-  auto array() {
-    return Eigen::Map<Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_));
-  }
+  auto array() { return Eigen::Map<Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_)); }
   auto array() const {
     return Eigen::Map<const Dense, 0, Stride>(row(0), rows_, columns_, Stride(stride_));
   }

@@ -127,7 +127,7 @@ PathSearch::GridScan PathSearch::scan_changed_bins(const PathFit& fit, double le
   for (int bin = 0; bin < bins; ++bin) {
     ceilings_[bin] = empty_bins_.is_known(bin) ? ceilings_[bin] : wanted[bin];
   }
-  if (found.level <= SearchLevel(least_energy).value()) {
+  if (has_even_band_ && found.level <= SearchLevel(least_energy).value()) {
     empty_bins_.remember(found.peaks, ceilings_);
   }
   empty_bins_.add_known_peaks(found.peaks);

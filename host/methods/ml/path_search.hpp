@@ -19,6 +19,10 @@ class PathSearch : public DenseOperations {
   std::vector<Peak> find_peaks(const PathFit& fit, double least_energy, int most) final;
 
  protected:
+  /// With gaps in the band, a path has high side lobes at distant delays, so no bin counts as
+  /// empty.
+  explicit PathSearch(bool has_even_band) : has_even_band_(has_even_band) {}
+
   /// The residual's projection on one unit steering tensor, and on its derivatives.
   struct Probe {
     std::complex<double> value;
@@ -54,6 +58,7 @@ class PathSearch : public DenseOperations {
   std::vector<Peak> grid_peaks(const PathFit& fit, double least_energy, int most);
   void climb(const PathFit& fit, std::vector<Peak>& peaks) const;
 
+  bool has_even_band_;
   std::vector<double> ceilings_;  // each bin's highest grid value when it was last searched
   EmptyBins empty_bins_;
 };

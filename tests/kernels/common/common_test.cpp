@@ -87,7 +87,7 @@ TEST(AlsSchedule, RestartsMomentumWhenTheMisfitRisesAndStopsWhenItSettles) {
   ASSERT_TRUE(schedule.next(40, 10));
   EXPECT_GT(schedule.momentum(), 0);
   EXPECT_GT(schedule.relaxation(), 1);
-  ASSERT_TRUE(schedule.next(41, 0.1));
+  ASSERT_TRUE(schedule.next(41, 0.01)) << "a sweep that lost ground is never the last";
   EXPECT_EQ(schedule.momentum(), 0);
   EXPECT_EQ(schedule.relaxation(), 1);
   EXPECT_FALSE(schedule.next(40.96, 0.04));

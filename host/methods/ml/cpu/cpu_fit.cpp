@@ -66,13 +66,15 @@ std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
 std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
                                            std::span<const PathDamping> dampings,
                                            const SharedPrior& prior) {
-  NormalEquations equations = linearize_roughly(jacobians);
-  equations.damp(jacobians, dampings, prior);
   if (precision == Precision::single) {
-    if (const auto step = cpu::solve_roughly(equations.matrix.all(), equations.descent)) {
-      return unpack(equations, jacobians, *step);
+    NormalEquations rough = linearize_roughly(jacobians);
+    rough.damp(jacobians, dampings, prior);
+    if (const auto step = cpu::solve_roughly(rough.matrix.all(), rough.descent)) {
+      return unpack(rough, jacobians, *step);
     }
   }
+  NormalEquations equations = linearize(jacobians);
+  equations.damp(jacobians, dampings, prior);
   if (!cpu::factor_cholesky(equations.matrix.all())) {
     return std::nullopt;
   }

@@ -9,6 +9,8 @@ namespace scatterloc {
 /// The CPU's scan of the grid, for either kind of link.
 class CpuSearch : public PathSearch {
  protected:
+  using PathSearch::PathSearch;
+
   /// The residual's power in one delay bin, in C order over the grid's other modes. It lasts until
   /// the next call.
   using BinPower = std::function<std::span<const float>(int bin)>;

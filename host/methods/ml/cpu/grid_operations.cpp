@@ -98,7 +98,8 @@ class GridOperations final : public CpuSearch {
 };
 
 GridOperations::GridOperations(const ChannelTensor& tensor)
-    : tensor_(tensor),
+    : CpuSearch(/*has_even_band=*/true),
+      tensor_(tensor),
       grid_(grid()),
       bins_(Floats::unset(2 * grid_[delay_mode], tensor_.part(0).columns)),
       stages_(Floats::unset(2, beam_count(grid_))),

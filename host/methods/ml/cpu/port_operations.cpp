@@ -1,42 +1,26 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/port_fit.hpp"
+#include "host/methods/ml/ml_method.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
 
 namespace scatterloc {
 namespace {
 
-/// An end's ports are turned into its elements once for all searches, unless that would make the
-/// delay bins so many times larger.
-constexpr int most_elements_per_port = 2;
-
 class PortOperations final : public CpuSearch {
  public:
   PortOperations(const LinkSetup& link, const ChannelTensor& tensor)
-      : tensor_(link, tensor),
+      : CpuSearch(link.radio.is_even()),
+        tensor_(link, tensor),
         scans_{ResponseScan(tensor_.responses[0]), ResponseScan(tensor_.responses[1]),
                ResponseScan(tensor_.responses[band_response])} {
-    ScannedArray array;
-    array.assign(tensor.values);
-    scans_[band_response].elements_to_grid(array, 1);
-    const int bins = scans_[band_response].points(0);
-    const Eigen::Index pairs = std::ssize(array.entries()) / bins;
-    AlignedVector<Complex> by_bin(array.entries().size());
-    auto columns = Eigen::MatrixXcf::Map(by_bin.data(), pairs, bins);
-    columns = band_scale() * Eigen::MatrixXcf::Map(array.entries().data(), bins, pairs).transpose();
-    bin_energies_ = columns.colwise().squaredNorm();
-    array.assign(by_bin);
-    for (int end = 1, inner = 1; end >= 0; inner *= extents_[end--]) {
+    for (int end = 0; end < 2; ++end) {
       const Response& response = tensor_.responses[end];
       at_elements_[end] = response.elements() <= most_elements_per_port * response.ports();
       extents_[end] = at_elements_[end] ? response.elements() : response.ports();
-      if (at_elements_[end]) {
-        scans_[end].ports_to_elements(array, inner);
-      }
     }
-    by_bin.assign(array.entries().begin(), array.entries().end());
-    bins_ = std::move(by_bin);
+    fill_bins(tensor);
     power_.resize(scans_[0].power_scales().size() * scans_[1].power_scales().size());
   }
 
@@ -58,6 +42,33 @@ class PortOperations final : public CpuSearch {
   };
 
   float band_scale() const { return std::sqrt(scans_[band_response].power_scales()[0]); }
+
+  /// Piece by piece, so that the bins are the only large array.
+  void fill_bins(const ChannelTensor& tensor) {
+    constexpr Eigen::Index most_piece_entries = 1 << 18;
+    const int bins = scans_[band_response].points(0);
+    const Eigen::Index subcarriers = tensor.shape[delay_mode];
+    const Eigen::Index pairs = tensor.shape.size() / subcarriers;
+    const Eigen::Index piece = std::max<Eigen::Index>(most_piece_entries / subcarriers, 1);
+    bins_.resize(std::max(pairs, Eigen::Index{extents_[0]} * extents_[1]), bins);
+    for (Eigen::Index first = 0; first < pairs; first += piece) {
+      const Eigen::Index count = std::min(piece, pairs - first);
+      scanned_.assign(std::span(tensor.values).subspan(first * subcarriers, count * subcarriers));
+      scans_[band_response].elements_to_grid(scanned_, 1);
+      bins_.middleRows(first, count) =
+          band_scale() * Eigen::MatrixXcf::Map(scanned_.entries().data(), bins, count).transpose();
+    }
+    bin_energies_ = bins_.topRows(pairs).colwise().squaredNorm();
+    for (int bin = 0; bin < bins; ++bin) {
+      scanned_.assign(std::span(bins_.col(bin).data(), pairs));
+      for (int end = 1, inner = 1; end >= 0; inner *= extents_[end--]) {
+        if (at_elements_[end]) {
+          scans_[end].ports_to_elements(scanned_, inner);
+        }
+      }
+      std::ranges::copy(scanned_.entries(), bins_.col(bin).data());
+    }
+  }
 
   double bin_energy(int bin) const override { return bin_energies_[bin]; }
 
@@ -89,7 +100,7 @@ class PortOperations final : public CpuSearch {
   std::span<const float> residual_power(int bin, const Model& model) {
     const auto [rows, columns] = extents_;
     const std::size_t pairs = static_cast<std::size_t>(rows) * columns;
-    scanned_.assign(std::span(bins_).subspan(bin * pairs, pairs));
+    scanned_.assign(std::span(bins_.col(bin).data(), pairs));
     if (model.count > 0) {
       weighted_.resize(model.transmit.size());
       cpu::khatri_rao(model.weights.data() + bin * model.padded, 1, model.transmit.data(), rows,
@@ -130,7 +141,7 @@ class PortOperations final : public CpuSearch {
   std::array<ResponseScan, response_count> scans_;
   std::array<bool, 2> at_elements_{};
   std::array<int, 2> extents_{};  // of a delay bin: each end's elements, or else its ports
-  AlignedVector<Complex> bins_;
+  Eigen::MatrixXcf bins_;         // a column for each
   Eigen::VectorXf bin_energies_;
   ScannedArray scanned_;
   AlignedVector<Complex> weighted_;

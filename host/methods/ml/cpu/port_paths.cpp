@@ -38,10 +38,6 @@ std::vector<Slab> slabs_of(const ChannelTensor& tensor) {
   return slabs;
 }
 
-void make_room(AlignedVector<Complex>& buffer, std::size_t rows, std::size_t width) {
-  buffer.resize(std::max(buffer.size(), rows * width));
-}
-
 /// `entries` is row-major, of the shape of `sums`.
 void add_widened(const Complex* entries, cpu::ComplexBlock<double> sums) {
   for (int r = 0; r < sums.rows(); ++r) {
@@ -60,8 +56,8 @@ void contract_transmitter_in_float(const PortPaths& paths, const ChannelTensor& 
   const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
   thread_local AlignedVector<Complex> open, closed;
   for (const Slab& slab : slabs_of(tensor)) {
-    make_room(open, slab.columns(), width);
-    make_room(closed, std::max(slab.ports, slab.subcarriers), width);
+    cpu::room_for(open, slab.columns(), width);
+    cpu::room_for(closed, std::max(slab.ports, slab.subcarriers), width);
     cpu::multiply({slab.columns(), width, slab.rows}, {slab.corner, 1, slab.stride},
                   {transmit.data(), width}, {open.data(), width}, {.conjugate_b = true});
     const cpu::RowRun by_port{slab.ports, slab.subcarriers};
@@ -98,9 +94,9 @@ void contract_to_transmitter_in_float(const PortPaths& paths, const ChannelTenso
   const AlignedVector<Complex> receive = to_interleaved(paths[1].form(0));
   const AlignedVector<Complex> band = to_interleaved(paths[band_response].form(0));
   thread_local AlignedVector<Complex> both, closed;
-  make_room(closed, sums.rows(), width);
+  cpu::room_for(closed, sums.rows(), width);
   for (const Slab& slab : slabs_of(tensor)) {
-    make_room(both, slab.columns(), width);
+    cpu::room_for(both, slab.columns(), width);
     cpu::khatri_rao(receive.data() + slab.first_port * width, slab.ports, band.data(),
                     slab.subcarriers, width, both.data());
     cpu::multiply({slab.rows, width, slab.columns()}, {slab.corner, slab.stride},

@@ -9,7 +9,7 @@ namespace {
 class DeviceOperations final : public PathSearch {
  public:
   DeviceOperations(const LinkSetup& link, DeviceTensor& tensor, int first_subcarrier)
-      : opened_{PortLink(link), tensor} {
+      : PathSearch(link.radio.is_even()), opened_{PortLink(link), tensor} {
     fit::Open request{.first_subcarrier = first_subcarrier,
                       .offsets = opened_.link.responses[band_response].places(0),
                       .grid = grid(),

@@ -157,6 +157,24 @@ TEST_P(PathFitting, SearchFindsPlantedPathsBetweenGridPointsAndNoSideLobes) {
   EXPECT_TRUE(operations->find_peaks(*fit, 1e-6, 8).empty());
 }
 
+TEST_P(PathFitting, ASecondSearchStillFindsAWeakPathAtADistantDelay) {
+  const TensorShape shape{{4, 4, 4, 4, 12}};
+  const Vector5 strong(0.3, -1, 2, 0.5, 0.1);
+  const Vector5 weak(-2, 1, 0.1, -3, 3);
+  const auto operations =
+      make_grid_operations(tensor_of(shape, 10 * atom(shape, strong) + 1.1 * atom(shape, weak)));
+  const auto fit = operations->evaluate({{strong}, Eigen::VectorXd::Zero(1), Precision::full});
+  for (int search = 0; search < 2; ++search) {
+    const auto peaks = operations->find_peaks(*fit, 1, 8);
+    ASSERT_EQ(peaks.size(), 1U) << search;
+    EXPECT_GT(std::abs(atom(shape, peaks[0].frequencies).dot(atom(shape, weak))), 0.99);
+  }
+  const auto other = operations->evaluate({{weak}, Eigen::VectorXd::Zero(1), Precision::full});
+  const auto peaks = operations->find_peaks(*other, 1, 8);
+  ASSERT_EQ(peaks.size(), 1U);
+  EXPECT_GT(std::abs(atom(shape, peaks[0].frequencies).dot(atom(shape, strong))), 0.99);
+}
+
 TEST(PathFit, KnowsWhichPathsItCanSpare) {
   const TensorShape shape{{4, 4, 4, 4, 4}};
   const Vector5 real = Vector5::Constant(0.3);
