@@ -46,7 +46,7 @@ def one_line(text: str) -> str:
 
 
 def table(title: str, entries: Entries) -> str:
-    lines = [f"| {title} | meaning |", "|---|---|"]
+    lines = [f"| {title.capitalize()} | Meaning |", "|---|---|"]
     for names, meaning in entries.items():
         quoted = ", ".join(f"`{name}`" for name in names.split(", "))
         lines.append(f"| {quoted} | " + meaning.replace("|", r"\|") + " |")

@@ -61,10 +61,10 @@ class Findings(_FindingTables):
     The columns are group, links, ok, within_10_cm, within_1_m and median_m. The groups are all
     links, and those with and without a direct path.
 
-    It is no part of the tuple, so a copy made with `_replace` lacks it."""
+    Unpacking the result as a tuple leaves it out, and so does `_replace`."""
 
     map: Table
-    """The planes of `shared_map=True`, and else no columns. It is no part of the tuple either."""
+    """The planes of `shared_map=True`; otherwise it has no columns. It is left out like `score`."""
 
     @property
     def xyz(self) -> NDArray[np.float64]:
