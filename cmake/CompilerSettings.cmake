@@ -28,7 +28,8 @@ target_compile_options(scatterloc_settings INTERFACE
   "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-fcx-limited-range>"
   "$<$<AND:$<COMPILE_LANGUAGE:CXX>,$<BOOL:${SCATTERLOC_WERROR}>>:-Werror>")
 
-target_compile_definitions(scatterloc_settings INTERFACE
+# Eigen would otherwise block its sums by the processor's cache sizes, and so round by machine.
+target_compile_definitions(scatterloc_settings INTERFACE "$<$<COMPILE_LANGUAGE:CXX>:EIGEN_NO_CPUID>"
   "$<$<OR:$<CONFIG:Debug>,$<BOOL:${SCATTERLOC_SANITIZE}>>:SCATTERLOC_ASSERTIONS>")
 
 if(SCATTERLOC_SANITIZE)

@@ -12,6 +12,7 @@
 #include "host/position/pose_solver.hpp"
 #include "host/tables/tensors/tensor_batch.hpp"
 #include "host/trial/reduced_trials.hpp"
+#include "host/trial/stoppable_fit.hpp"
 #include "kernels/common/device_tensor.hpp"
 #include "kernels/common/errors.hpp"
 
@@ -179,26 +180,6 @@ std::map<std::array<int, mode_count>, TensorGroup> by_shape(TensorGroup all) {
   return groups;
 }
 
-/// Ends a fit on the GPU at its next request, once the command is stopped.
-class StoppableTensor final : public DeviceTensor {
- public:
-  struct Stopped {};
-
-  StoppableTensor(DeviceTensor& tensor, const Monitor& monitor)
-      : tensor_(tensor), monitor_(monitor) {}
-
-  void answer(const fit::Request& request) override {
-    if (monitor_.is_stopped()) {
-      throw Stopped();
-    }
-    tensor_.answer(request);
-  }
-
- private:
-  DeviceTensor& tensor_;
-  const Monitor& monitor_;
-};
-
 /// One method on a batch of tensors.
 struct Estimation {
   const Config& config;
@@ -269,18 +250,14 @@ struct Estimation {
   void locate_on_device(Round& round) const {
     for (const auto& entry : by_shape(read(round))) {
       const TensorGroup& group = entry.second;
-      const auto fit = [&](std::size_t j, DeviceTensor& on_device) -> std::optional<Fix> {
-        StoppableTensor tensor(on_device, monitor);
-        try {
-          return locate(round, group, j, nullptr, &tensor);
-        } catch (const StoppableTensor::Stopped&) {
-          return std::nullopt;
-        }
+      const auto fit = [&](std::size_t j, DeviceTensor& tensor) -> Fix {
+        return locate(round, group, j, nullptr, &tensor);
       };
-      std::vector<std::any> fixes = backend->fit(group.tensors, fit);
+      std::vector<std::any> fixes =
+          fit_until_stopped(*backend, group.tensors, fit, [&] { return monitor.is_stopped(); });
       for (std::size_t j = 0; j < fixes.size(); ++j) {
-        if (auto& fix = std::any_cast<std::optional<Fix>&>(fixes[j])) {
-          round.finish(group.reductions[j].place, *std::move(fix));
+        if (fixes[j].has_value()) {
+          round.finish(group.reductions[j].place, std::any_cast<Fix>(std::move(fixes[j])));
         }
       }
     }

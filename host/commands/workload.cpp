@@ -55,11 +55,11 @@ double growth_to_elements(const LinkSetup& link) {
          growth(link.rx.element_count(), shape[2] * shape[3]);
 }
 
-/// A reduction keeps half of a band at most, and frees its spectra before the fit.
+/// A reduction frees its spectra before the fit, and may leave the tensor whole.
 double method_copies(const Method& method, const LinkSetup& link) {
   const double whole = method.reads_tensor ? fitting_copies * growth_to_elements(link) : 0;
   return is_reduced_for(method, link)
-             ? std::max(spectra_copies * link.radio.span() / link.radio.subcarriers, whole / 2)
+             ? std::max(spectra_copies * link.radio.span() / link.radio.subcarriers, whole)
              : whole;
 }
 

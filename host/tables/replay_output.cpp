@@ -7,6 +7,7 @@
 #include "host/base/text_table.hpp"
 #include "host/formats/csv_writer.hpp"
 #include "host/map/cluster_statistics.hpp"
+#include "host/methods/band/delay_factor.hpp"
 #include "host/trial/metrics.hpp"
 
 namespace scatterloc {
@@ -157,10 +158,11 @@ std::string format_replay(const Replay& replay) {
 void write_factors_csv(const std::filesystem::path& file, const Replay& replay) {
   CsvWriter csv(file, {"mode", "index", "component", "re", "im"});
   for (int mode = 0; mode < mode_count; ++mode) {
-    const std::vector<Complex>& factor = replay.decomposition.factors[mode];
+    const std::vector<Complex> factor = mode == delay_mode && replay.band && replay.is_decomposed()
+                                            ? fit_delay_factor(replay.tensor, replay.decomposition)
+                                            : replay.decomposition.factors[mode];
     const int rank = replay.decomposition.rank;
-    const double scale =
-        mode == delay_mode ? replay.tensor.scale / (replay.band ? replay.band->gain : 1) : 1;
+    const double scale = mode == delay_mode ? replay.tensor.scale : 1;
     for (int i = 0; i < std::ssize(factor); ++i) {
       csv.text(mode_names[mode]).integer(i / rank).integer(i % rank);
       csv.number(scale * factor[i].real(), 9).number(scale * factor[i].imag(), 9).end_row();

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "host/trial/draw_trials.hpp"
+#include "host/trial/stoppable_fit.hpp"
 #include "kernels/common/parallel.hpp"
 #include "kernels/common/stopwatch.hpp"
 #include "kernels/cpu/cp_als.hpp"
@@ -72,7 +73,7 @@ class WaitingTrials {
 
   void finish() {
     for (auto& [subcarriers, group] : std::exchange(groups_, {})) {
-      if (request_.stop == nullptr || !*request_.stop) {
+      if (!is_stopped()) {
         finish_reduced(group);
       }
     }
@@ -94,6 +95,8 @@ class WaitingTrials {
     std::vector<Trial> trials;
   };
 
+  bool is_stopped() const { return request_.stop != nullptr && *request_.stop; }
+
   void finish_reduced(const Group& group) const {
     const std::vector<Trial>& trials = group.trials;
     const std::optional<CpOptions>& decompose = request_.decompose;
@@ -108,12 +111,16 @@ class WaitingTrials {
     const double cp_seconds = decompose ? watch.lap() / count : 0;  // with MDL's
     std::vector<std::any> fitted;
     if (fit_) {
-      fitted = backend_.fit(group.tensors, [&](std::size_t i, DeviceTensor& tensor) {
+      const auto fit = [&](std::size_t i, DeviceTensor& tensor) {
         return fit_(trials[i].output.snr_index, tensor, &trials[i].band);
-      });
+      };
+      fitted = fit_until_stopped(backend_, group.tensors, fit, [this] { return is_stopped(); });
     }
     const double fit_seconds = fit_ ? watch.lap() / count : 0;
     for_each_in_order(trials.size(), [&](std::size_t i) {
+      if (fit_ && !fitted[i].has_value()) {
+        return true;  // stopped; a resumed sweep draws it again
+      }
       TrialOutput output = trials[i].output;
       output.truth.paths = trials[i].paths;
       output.tensor = &group.tensors[i];

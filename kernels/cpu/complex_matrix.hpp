@@ -38,7 +38,7 @@ struct ComplexMatrix {
 
   /// Of entry(row, column).
   template <typename Entry>
-  ComplexMatrix(int rows, int columns, const Entry& entry) : ComplexMatrix(rows, columns) {
+  ComplexMatrix(int rows, int columns, const Entry& entry) : ComplexMatrix(unset(rows, columns)) {
     for (int r = 0; r < rows; ++r) {
       T* row_re = re.row(r);
       T* row_im = im.row(r);
@@ -48,6 +48,14 @@ struct ComplexMatrix {
         row_im[c] = static_cast<T>(value.imag());
       }
     }
+  }
+
+  /// As RealMatrix::unset.
+  static ComplexMatrix unset(int rows, int columns) {
+    ComplexMatrix matrix;
+    matrix.re = RealMatrix<T>::unset(rows, columns);
+    matrix.im = RealMatrix<T>::unset(rows, columns);
+    return matrix;
   }
 
   int rows() const { return re.rows(); }
@@ -97,8 +105,8 @@ template <typename Sum = double>
 ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
   const int rows = a.rows();
   const int order = a.columns();
-  RealMatrix<Sum> parts(2 * rows, order);  // the real ones, then the imaginary
-  RealMatrix<Sum> mixed(2 * rows, order);
+  auto parts = RealMatrix<Sum>::unset(2 * rows, order);  // the real ones, then the imaginary
+  auto mixed = RealMatrix<Sum>::unset(2 * rows, order);
   using Row = Eigen::ArrayX<Sum>;
   for (int r = 0; r < rows; ++r) {
     auto re = Row::Map(parts.row(r), order);
@@ -108,10 +116,10 @@ ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
     Row::Map(mixed.row(r), order) = Sum{0.5} * (im + re);
     Row::Map(mixed.row(rows + r), order) = Sum{0.5} * (im - re);
   }
-  RealMatrix<Sum> both(order, order);
+  auto both = RealMatrix<Sum>::unset(order, order);
   const Block<Sum> halves = both.all();
   multiply(parts.all().transposed(), mixed.all(), halves);
-  ComplexMatrix<double> gram(order, order);
+  auto gram = ComplexMatrix<double>::unset(order, order);
   const ComplexBlock<double> entries = gram.all();
   for (int p = 0; p < order; ++p) {
     const Sum* row = halves.row(p);

@@ -4,6 +4,7 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "host/methods/band/delay_window.hpp"
 #include "host/methods/ml/band_block.hpp"
@@ -25,7 +26,8 @@ constexpr int fewest_narrow_subcarriers = 16;
 constexpr double reach_steps = 0.75;
 constexpr double least_covered_share = 0.85;
 
-/// Of the paths' energy. What is lost at edges and gaps then raises an error by 5% at most.
+/// Of the paths' energy, and of the variance of the subcarriers' places, which sets the precision
+/// of a delay. What is lost of either at edges and gaps raises an error by 5% at most.
 constexpr double least_kept_share = 0.9;
 
 /// Groups of delays that wrap to within so many resolution cells of each other share their noise.
@@ -39,6 +41,9 @@ constexpr double largest_noise_excess = 0.4;
 /// On average over the window, whose ends are fitted worst. Tones that the band cannot tell apart
 /// are missed by far more.
 constexpr double tolerated_miss_ratio = 30;
+
+/// More places do not mend a miss of so many times the tolerated one, if it comes twice in a row.
+constexpr double hopeless_miss = 100;
 
 /// The filling noise comes from the best of so many tones each, with at least this share of their
 /// energy outside the window and outside each other.
@@ -108,6 +113,12 @@ double place_subcarriers(std::span<const int> wide, int count, ReducedBand& band
   return usual / (2 * reach_steps);
 }
 
+double variance_of(std::span<const int> offsets) {
+  const Eigen::ArrayXd places =
+      Eigen::ArrayXi::Map(offsets.data(), std::ssize(offsets)).cast<double>();
+  return (places - places.mean()).square().mean();
+}
+
 bool has_neighbours(const std::vector<int>& offsets) {
   return std::ranges::adjacent_find(offsets, [](int a, int b) { return b == a + 1; }) !=
          offsets.end();
@@ -124,10 +135,12 @@ bool serves_block(const LinkSetup& link, const std::optional<BandBlock>& block,
          has_neighbours(band.part(lowest, lowest + block->link.radio.span() - 1).first.offsets);
 }
 
-/// From the coordinates in the fit's basis to the narrow subcarriers, if that is accurate and adds
-/// little noise.
-std::optional<Eigen::MatrixXcd> interpolation(const ToneGrid& grid, const WindowFit& fit,
-                                              const ReducedBand& band, double pairs) {
+struct Interpolation {
+  Eigen::MatrixXcd map;  // from the coordinates in the fit's basis to the narrow subcarriers
+  double miss;           // over the tolerated one
+};
+
+Interpolation interpolation(const ToneGrid& grid, const WindowFit& fit, const ReducedBand& band) {
   const auto count = std::ssize(band.offsets);
   const Eigen::MatrixXcd tones = Eigen::MatrixXcd::NullaryExpr(
       count, std::ssize(fit.points), [&](Eigen::Index m, Eigen::Index tone) {
@@ -136,16 +149,18 @@ std::optional<Eigen::MatrixXcd> interpolation(const ToneGrid& grid, const Window
                           2 * pi * fit.points[tone] / grid.points() * place);
       });
   Eigen::MatrixXcd map = fast_product(tones, fit.amplitudes);
-  const double samples = std::max<double>(pairs, count);
-  const double mdl_excess = std::sqrt(2.0 * count * std::log(samples) / samples);
+  const double miss = (fast_product(map, fit.coordinates) - tones).squaredNorm() /
+                      (tolerated_miss_ratio * fit.missed_share * tones.squaredNorm());
+  return {std::move(map), miss};
+}
+
+bool adds_little_noise(const Eigen::MatrixXcd& map, double pairs) {
+  const auto count = static_cast<double>(map.rows());
+  const double samples = std::max(pairs, count);
+  const double mdl_excess = std::sqrt(2 * count * std::log(samples) / samples);
   Eigen::MatrixXcd room = -fast_product(map, map.adjoint());
   room.diagonal().array() += 1 + std::min(largest_noise_excess, excess_share_of_mdl * mdl_excess);
-  if (room.llt().info() != Eigen::Success ||
-      (fast_product(map, fit.coordinates) - tones).squaredNorm() >
-          tolerated_miss_ratio * fit.missed_share * tones.squaredNorm()) {
-    return std::nullopt;
-  }
-  return map;
+  return room.llt().info() == Eigen::Success;
 }
 
 /// Wide subcarrier by narrow one, conjugated: `map` with the noise that makes its output white.
@@ -183,6 +198,8 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const WideTensor
   const int span = link.radio.span();
   const std::optional<BandBlock> block = widest_block(link);
   ReducedBand band{.groups = groups_of(grid, fit->points)};
+  const double least_variance = least_kept_share * variance_of(grid.offsets());
+  bool was_hopeless = false;
   int least_count = fewest_narrow_subcarriers;
   for (int count = least_count; count <= span / 2; count += count_step) {
     band.step = span / (count - 1 + 2 * reach_steps);
@@ -194,15 +211,20 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const WideTensor
     if (kept > most_narrow_subcarriers(subcarriers)) {
       break;
     }
-    if (share * kept < least_kept_share * subcarriers || !has_neighbours(band.offsets) ||
-        !serves_block(link, block, grid, band)) {
+    if (share * kept < least_kept_share * subcarriers ||
+        square(band.step) * variance_of(band.offsets) < least_variance ||
+        !has_neighbours(band.offsets) || !serves_block(link, block, grid, band)) {
       continue;
     }
     band.gain = std::sqrt(share);
-    if (const auto map = interpolation(grid, *fit, band, tensor.pairs())) {
-      if (const auto weights = whitened(grid, fit->basis, *map)) {
+    const auto [map, miss] = interpolation(grid, *fit, band);
+    if (miss <= 1 && adds_little_noise(map, tensor.pairs())) {
+      if (const auto weights = whitened(grid, fit->basis, map)) {
         return ReducedTensor{std::move(band), tensor.project(*weights)};
       }
+    }
+    if (std::exchange(was_hopeless, miss > hopeless_miss) && was_hopeless) {
+      break;
     }
     least_count = count + count / count_step;  // an attempt costs the cube of the count
   }

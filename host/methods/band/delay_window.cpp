@@ -61,6 +61,9 @@ constexpr double settled_noise_ratio = 2;
 /// A window over this share of all delays leaves no room to halve the band.
 constexpr double largest_window_share = 0.4;
 
+/// Plain arrays have 5. With far more, the scan costs more than the reduction saves.
+constexpr double most_directions_per_pair = 100;
+
 /// The next count that band::ScanDelays takes.
 int bin_count(int least) {
   for (int length = least;; ++length) {
@@ -304,12 +307,16 @@ ToneGrid delay_grid(const LinkSetup& link) {
 std::optional<WindowFit> find_delay_window(const LinkSetup& link, const ToneGrid& grid,
                                            const WideTensor& tensor) {
   SCATTERLOC_EXPECT(tensor.shape() == link.shape() && grid.subcarriers() > 2 * near_bins);
+  const BeamGrid beams(link);
+  if (beams.directions() > most_directions_per_pair * tensor.pairs()) {
+    return std::nullopt;
+  }
   std::vector<double> energies(tensor.pairs());
   tensor.answer(band::MeasurePairs{energies});
   const double energy = std::accumulate(energies.begin(), energies.end(), 0.0);
   WindowSearch search(grid, tensor, energy);
   if (energy > 0 && search.add_strong_paths(strongest_pairs(tensor, energies)) &&
-      search.add_weak_paths(BeamGrid(link)) && search.add_paths_between_points(BeamGrid(link, 2))) {
+      search.add_weak_paths(beams) && search.add_paths_between_points(BeamGrid(link, 2))) {
     return std::move(search).result();
   }
   return std::nullopt;

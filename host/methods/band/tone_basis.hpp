@@ -56,16 +56,9 @@ ComplexTable table_of(const Eigen::MatrixXcd& matrix);
 /// By the CPU's own kernels, which are several times faster than Eigen's portable ones.
 Eigen::MatrixXcd fast_product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
 
-/// Row-major floats, as cpu::multiply takes them.
 template <typename Real>
 AlignedVector<Complex> interleaved(const cpu::ComplexMatrix<Real>& table) {
-  AlignedVector<Complex> values(static_cast<std::size_t>(table.rows()) * table.columns());
-  for (int row = 0, at = 0; row < table.rows(); ++row) {
-    for (int column = 0; column < table.columns(); ++column) {
-      values[at++] = Complex(table(row, column));
-    }
-  }
-  return values;
+  return cpu::to_interleaved(table.all());
 }
 
 }  // namespace scatterloc

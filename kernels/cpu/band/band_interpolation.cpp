@@ -6,6 +6,7 @@
 
 #include "kernels/common/band_requests.hpp"
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/gemm.hpp"
 
 namespace scatterloc::cpu {
@@ -119,15 +120,19 @@ void BandInterpolation::write(std::span<Complex> tensor) const {
   const int subcarriers = ends_.back();
   SCATTERLOC_EXPECT(std::ssize(tensor) == std::ptrdiff_t{pairs()} * subcarriers);
   constexpr int pairs_per_product = 6;  // the prefetcher follows so many rows
-  for (int pair = 0; pair < pairs(); pair += pairs_per_product) {
-    for (int segment = 0, first = 0; first < subcarriers; first = ends_[segment++]) {
-      const int count = ends_[segment] - first;
-      multiply({std::min(pairs_per_product, pairs() - pair), count, segment_nodes},
-               {&at_nodes_[pair * node_count + segment * segment_nodes], node_count},
-               {&weights_[first * segment_nodes], count},
-               {&tensor[pair * subcarriers + first], subcarriers});
+  const auto write_pairs = [&](int first_pair, int end_pair) {
+    for (int pair = first_pair; pair < end_pair; pair += pairs_per_product) {
+      for (int segment = 0, first = 0; first < subcarriers; first = ends_[segment++]) {
+        const int count = ends_[segment] - first;
+        multiply({std::min(pairs_per_product, pairs() - pair), count, segment_nodes},
+                 {&at_nodes_[pair * node_count + segment * segment_nodes], node_count},
+                 {&weights_[first * segment_nodes], count},
+                 {&tensor[pair * subcarriers + first], subcarriers});
+      }
     }
-  }
+  };
+  split_work(pairs(), pairs_per_product, complex_product_work * segment_nodes * std::ssize(tensor),
+             write_pairs);
 }
 
 /// For each segment, a quadratic form in the values at its nodes.

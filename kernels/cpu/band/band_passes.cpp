@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/gemm.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
@@ -58,8 +59,23 @@ class DelayScan {
         spectra_(new ShortComplex[static_cast<std::size_t>(padded_pairs_) * request.bins()]) {}
 
   void run() {
+    const std::int64_t work = streamed_entry_work * pairs_ * request_.bins();
+    split_work(pairs_, piece_of(pairs_, block_pairs), work,
+               [this](int first, int end) { transform_pairs(first, end); });
+    split_work(request_.bins(), piece_of(request_.bins(), block_bins), work,
+               [this](int first, int end) { measure_bins(first, end); });
+  }
+
+ private:
+  /// In whole blocks. Each piece allocates its own scratch, so there are few.
+  static int piece_of(int count, int block) {
+    constexpr int most_pieces = 8;
+    return (count / (most_pieces * block) + 1) * block;
+  }
+
+  void transform_pairs(int first_pair, int end_pair) {
     AlignedVector<Complex> block(static_cast<std::size_t>(request_.bins()) * block_pairs);
-    for (int first = 0; first < pairs_; first += block_pairs) {
+    for (int first = first_pair; first < end_pair; first += block_pairs) {
       read_pairs(first, block.data());
       remove_fit(request_.basis_size, request_.basis, request_.removal,
                  std::span(block).first(subcarriers_ * block_pairs));
@@ -67,9 +83,12 @@ class DelayScan {
       fft_.transform(block.data());
       store_spectra(first, block.data());
     }
-    block.resize(static_cast<std::size_t>(pairs_) * block_bins);
+  }
+
+  void measure_bins(int first_bin, int end_bin) const {
+    AlignedVector<Complex> block(static_cast<std::size_t>(pairs_) * block_bins);
     BeamScan beams(request_.axes, pairs_, request_.least_height * static_cast<float>(subcarriers_));
-    for (int first = 0; first < request_.bins(); first += block_bins) {
+    for (int first = first_bin; first < end_bin; first += block_bins) {
       write(read_bins(first, block.data()), 1 / static_cast<float>(pairs_), first,
             request_.mean_powers);
       if (!request_.heights.empty()) {
@@ -78,7 +97,6 @@ class DelayScan {
     }
   }
 
- private:
   /// Subcarrier by pair. The last pair fills up the last block.
   void read_pairs(int first, Complex* block) const {
     std::array<const Complex*, block_pairs> rows;
@@ -218,11 +236,15 @@ struct BandPasses {
     const auto count = static_cast<int>(request.vectors.size() / subcarriers);
     SCATTERLOC_EXPECT(std::ssize(request.projections) == std::ptrdiff_t{pairs()} * count);
     constexpr int pairs_per_product = 48;  // a panel's part of their rows stays in the cache
-    for (int first = 0; first < pairs(); first += pairs_per_product) {
-      multiply({std::min(pairs_per_product, pairs() - first), count, subcarriers},
-               {row(first).data(), subcarriers}, {request.vectors.data(), count},
-               {&request.projections[first * count], count}, {.conjugate_b = true});
-    }
+    const auto project = [&](int first, int end) {
+      for (; first < end; first += pairs_per_product) {
+        multiply({std::min(pairs_per_product, end - first), count, subcarriers},
+                 {row(first).data(), subcarriers}, {request.vectors.data(), count},
+                 {&request.projections[first * count], count}, {.conjugate_b = true});
+      }
+    };
+    split_work(pairs(), pairs_per_product, complex_product_work * count * std::ssize(rows),
+               project);
   }
 
   void operator()(const band::ScanDelays& request) const {

@@ -11,6 +11,9 @@
 namespace scatterloc::gpu {
 namespace {
 
+/// Inputs and outputs have twins in pinned memory, which the host cannot page out.
+constexpr std::size_t most_widened_pinned_bytes = std::size_t{64} << 20;
+
 /// Eigen puts temporaries of up to 128 kB on the stack. Only the pages that are touched cost
 /// memory.
 constexpr std::size_t fit_stack_bytes = std::size_t{1} << 20;
@@ -177,7 +180,8 @@ void FitStage::widen_rounds() {
     for (const Fit* fit : waiting_) {
       needed += fit->needs[region];
     }
-    const std::size_t capacity = std::min(needed / 2, spare_bytes_ / 2);
+    const std::size_t most = region == scratch_region ? needed : most_widened_pinned_bytes;
+    const std::size_t capacity = std::min({needed / 2, spare_bytes_ / 2, most});
     if (capacity > 2 * buffers_[region].capacity) {
       grow_buffer(region, capacity);
     }

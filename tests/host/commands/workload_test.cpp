@@ -62,7 +62,7 @@ TEST(Workload, AWideBandTakesLongOnlyIfItStaysWhole) {
   };
   EXPECT_FALSE(workload("true").is_long());
   EXPECT_TRUE(workload("true,false").is_long());
-  EXPECT_LT(workload("true").copies_each, workload("false").copies_each);
+  EXPECT_EQ(workload("true").copies_each, workload("false").copies_each) << "it may stay whole";
 }
 
 TEST(MemoryLimit, IsTheLeastOfTheControlGroupsAboveTheProcess) {

@@ -6,6 +6,8 @@
 
 #include <algorithm>
 
+#include "host/methods/band/beam_grid.hpp"
+#include "host/methods/band/delay_factor.hpp"
 #include "host/methods/method_table.hpp"
 #include "kernels/cpu/cp_als.hpp"
 #include "kernels/cpu/synthesis.hpp"
@@ -87,6 +89,47 @@ TEST(BandReduction, KeepsThePositionAndTheGainsOnCombsGapsAndBeams) {
       }
     }
   }
+}
+
+TEST(BandReduction, NeverDropsASmallFarBlock) {
+  const LinkSetup link = wide_link({{0, 240, 1}, {800, 820, 1}});
+  const auto reduced = reduce_band(link, ray_tensor(link, planted_rays(link), 20));
+  EXPECT_TRUE(!reduced ||
+              reduced->band.first + reduced->band.step * reduced->band.offsets.back() > 800);
+}
+
+TEST(BandReduction, ScansAsManyDirectionsAsThePortsTellApart) {
+  LinkSetup link = wide_link();
+  link.tx.elements = {32, 32};
+  Eigen::MatrixXcd corner = Eigen::MatrixXcd::Zero(4, 1024);  // 2 x 2 elements of the 32 x 32
+  corner(0, 0) = corner(1, 1) = corner(2, 32) = corner(3, 33) = 1;
+  set_beams(link.tx, corner);
+  const int beams = BeamGrid(link).axes()[0].beams;
+  EXPECT_GE(beams, 9);
+  EXPECT_LE(beams, 64);  // of the grid's 2,304
+}
+
+TEST(BandReduction, ItsFactorsRebuildTheWideTensor) {
+  const LinkSetup link = wide_link();
+  const ChannelTensor tensor = ray_tensor(link, planted_rays(link), 40);
+  const ChannelTensor narrow = reduce_band(link, tensor).value().tensor;
+  Decomposition found = cpu::cp_als(narrow, cpu::mode_spectra(narrow), {});
+  found.factors[delay_mode] = fit_delay_factor(tensor, found);
+  double misfit = 0;
+  for (std::int64_t i = 0; i < tensor.shape.size(); ++i) {
+    Complex rest = tensor.values[i];
+    for (int p = 0; p < found.rank; ++p) {
+      Complex term = 1;
+      for (int mode = 0; mode < mode_count; ++mode) {
+        term *=
+            found
+                .factors[mode][i / tensor.shape.stride(mode) % tensor.shape[mode] * found.rank + p];
+      }
+      rest -= term;
+    }
+    misfit += std::norm(rest);
+  }
+  EXPECT_LT(misfit / cpu::energy(tensor.values), 2e-4);  // the noise is 1e-4
 }
 
 TEST(BandReduction, AddsNoPathToANoiselessTensor) {
