@@ -153,7 +153,6 @@ TEST(BandReduction, FindsAFaintPathBetweenThePointsOfItsGrid) {
              (highest - lowest) / 2;
     });
   }
-  RecordProperty("found", found);
   EXPECT_GE(found, 0.85 * seeds);
 }
 
