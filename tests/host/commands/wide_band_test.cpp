@@ -8,6 +8,7 @@
 #include "host/methods/own_method.hpp"
 #include "host/results/database.hpp"
 #include "host/results/stored_run.hpp"
+#include "tests/support/program.hpp"
 #include "tests/support/small_scene.hpp"
 
 namespace scatterloc::testing {
