@@ -25,8 +25,9 @@ constexpr int fewest_narrow_subcarriers = 16;
 constexpr double reach_steps = 0.75;
 constexpr double least_covered_share = 0.85;
 
-/// Of the paths' energy. What is lost at edges and gaps then raises an error by 5% at most.
-constexpr double least_kept_share = 0.9;
+/// Of the paths' energy. What is lost at edges and gaps also narrows each block, and so raises an
+/// error by about 1.5 times its share.
+constexpr double least_kept_share = 0.965;
 
 /// Groups of delays that wrap to within so many resolution cells of each other share their noise.
 constexpr double guard_cells = 6;
