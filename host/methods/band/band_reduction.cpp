@@ -26,9 +26,12 @@ constexpr int fewest_narrow_subcarriers = 16;
 constexpr double reach_steps = 0.75;
 constexpr double least_covered_share = 0.85;
 
-/// Of the paths' energy, and of the variance of the subcarriers' places, which sets the precision
-/// of a delay. What is lost of either at edges and gaps raises an error by 5% at most.
-constexpr double least_kept_share = 0.9;
+/// Of the paths' energy. What is lost at edges and gaps also narrows each block, and so raises an
+/// error by about 1.5 times its share.
+constexpr double least_kept_share = 0.965;
+
+/// Of the variance of the subcarriers' places, which sets the precision of a delay.
+constexpr double least_kept_variance = 0.9;
 
 /// Groups of delays that wrap to within so many resolution cells of each other share their noise.
 constexpr double guard_cells = 6;
@@ -198,7 +201,7 @@ std::optional<ReducedTensor> reduce_band(const LinkSetup& link, const WideTensor
   const int span = link.radio.span();
   const std::optional<BandBlock> block = widest_block(link);
   ReducedBand band{.groups = groups_of(grid, fit->points)};
-  const double least_variance = least_kept_share * variance_of(grid.offsets());
+  const double least_variance = least_kept_variance * variance_of(grid.offsets());
   bool was_hopeless = false;
   int least_count = fewest_narrow_subcarriers;
   for (int count = least_count; count <= span / 2; count += count_step) {
