@@ -1,8 +1,10 @@
 """Time for each stage and peak memory as the scene grows, as Markdown tables.
 
-The first two are for one core. The last shares one large tensor among threads.
+The first two are for one core. The last shares one large tensor among threads. The cases of a
+table take turns, and each is credited with its fastest round, since a busy machine only adds time.
 """
 
+import argparse
 import os
 import tempfile
 from pathlib import Path
@@ -39,43 +41,51 @@ def options_of(settings: list[str]) -> list[str]:
     return [word for setting in [NO_ERROR_BOUND, *settings] for word in ("--set", setting)]
 
 
+def trial_seconds(run: SweepRun) -> float:
+    return sum(run.stage_seconds.values())
+
+
+def fastest_runs(method: str, cases: list[tuple[int, list[str]]], rounds: int) -> list[SweepRun]:
+    """A case is a number of trials and its options."""
+    turns = [[timed_sweep(method, *case) for case in cases] for _ in range(rounds)]
+    return [min(runs, key=trial_seconds) for runs in zip(*turns, strict=True)]
+
+
 def print_table(method: str, runs: dict[str, SweepRun]) -> None:
     base = next(iter(runs.values()))
     stages = list(base.stage_seconds)
     header = [f"`{method}`", *(f"{stage}, ms" for stage in stages), "growth", "paths", "peak MB"]
     print("|", " | ".join(header), "|\n|" + "---|" * len(header))
     for name, run in runs.items():
-        growth = sum(run.stage_seconds.values()) / sum(base.stage_seconds.values())
+        growth = trial_seconds(run) / trial_seconds(base)
         cells = [name, *(f"{1e3 * run.stage_seconds[stage]:.2f}" for stage in stages)]
         cells += [f"{growth:.1f}", f"{run.rms['paths']:.0f}", f"{run.peak_megabytes:.0f}"]
         print("|", " | ".join(cells), "|")
     print()
 
 
-def print_threads() -> None:
+def print_threads(rounds: int) -> None:
     counts = sorted({1, 2, len(os.sched_getaffinity(0))})
     header = ["one large tensor", *(f"ms on {count}" for count in counts), "speed-up"]
     print("|", " | ".join(header), "|\n|" + "---|" * len(header))
     for method in TRIALS:
-        runs = [
-            timed_sweep(method, 1, [*options_of(LARGE_TENSOR), "--threads", str(count)])
-            for count in counts
-        ]
-        seconds = [sum(run.stage_seconds.values()) for run in runs]
+        cases = [(1, [*options_of(LARGE_TENSOR), "--threads", str(count)]) for count in counts]
+        seconds = [trial_seconds(run) for run in fastest_runs(method, cases, rounds)]
         cells = [f"`{method}`", *(f"{1e3 * each:.0f}" for each in seconds)]
         print("|", " | ".join(cells), f"| {seconds[0] / seconds[-1]:.2f} |")
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=3, choices=range(1, 10))
+    rounds = parser.parse_args().rounds
     with tempfile.TemporaryDirectory() as folder:
         scenes = [SCENES[0], *beam_scenes(folder), *SCENES[1:]]
         for method, trials in TRIALS.items():
-            runs = {
-                name: timed_sweep(method, round(share * trials), options_of(settings))
-                for name, settings, share in scenes
-            }
-            print_table(method, runs)
-    print_threads()
+            cases = [(round(share * trials), options_of(keys)) for _, keys, share in scenes]
+            names = [name for name, _, _ in scenes]
+            print_table(method, dict(zip(names, fastest_runs(method, cases, rounds), strict=True)))
+    print_threads(rounds)
 
 
 if __name__ == "__main__":

@@ -104,7 +104,7 @@ ComplexTable Response::centred_forms(std::span<const Vector5> frequencies, int s
   const auto slow = centred_tones(places_[0], frequencies, first_mode_);
   const auto fast = centred_tones(places_[1], frequencies, first_mode_ + sides() - 1);
   const int padded = slow[0].columns();
-  ComplexTable forms(slow_places * fast[0].rows(), (1 + sides()) * padded);
+  auto forms = ComplexTable::unset(slow_places * fast[0].rows(), (1 + sides()) * padded);
   for (int form = 0; form <= sides(); ++form) {
     khatri_rao(slow[form == 1 ? 1 : 0].all().part(0, 0, slow_places, padded),
                fast[form == 2 ? 1 : 0].all(),
@@ -116,7 +116,7 @@ ComplexTable Response::centred_forms(std::span<const Vector5> frequencies, int s
 ComplexTable Response::weigh_mirrored(const ComplexTable& half) const {
   const auto& [by_re, by_im] = mirrored_weights_;
   const auto signals = half.all().part(0, 0, by_re.columns(), half.columns());
-  ComplexTable at_ports(ports(), half.columns());
+  auto at_ports = ComplexTable::unset(ports(), half.columns());
   cpu::multiply(by_re.re.all(), signals.re, at_ports.re.all());
   cpu::multiply(by_re.im.all(), signals.re, at_ports.im.all());
   cpu::multiply(by_im.re.all(), signals.im, at_ports.re.all(), cpu::Update::add);

@@ -15,6 +15,9 @@ constexpr int starts_per_column = 3;
 /// Gauss-Newton converges quadratically on a clean column, and a blended one gains nothing by more.
 constexpr int match_steps = 6;
 
+/// After so many, every start is near enough to the top of its lobe to choose between them.
+constexpr int choosing_steps = 2;
+
 /// Of the array's own aperture: holds a frequency that the ports do not see.
 constexpr double match_ridge = 1e-6;
 
@@ -68,18 +71,41 @@ void step_uphill(const Response& response, const ResponseScan& scan, const Compl
   }
 }
 
+/// Each column `copies` times in a row, padded like a table of responses.
+ComplexTable repeated(const ComplexTable& columns, int copies) {
+  const int count = copies * columns.columns();
+  return {columns.rows(), cpu::padded_paths(count),
+          [&](int port, int i) { return i < count ? columns(port, i / copies) : 0.0; }};
+}
+
+/// For each column, the best of its starts after a short climb.
+std::vector<Vector5> best_lobes(const Response& response, const ResponseScan& scan,
+                                const ComplexTable& columns) {
+  std::vector<Vector5> starts = best_grid_points(response, scan, columns);
+  const ComplexTable targets = repeated(columns, starts_per_column);
+  for (int step = 0; step < choosing_steps; ++step) {
+    step_uphill(response, scan, targets, starts);
+  }
+  const Eigen::VectorXd powers =
+      column_dots(response.at(starts).form(0), targets.all()).cwiseAbs2();
+  std::vector<Vector5> chosen;
+  for (int first = 0; first < std::ssize(starts); first += starts_per_column) {
+    int best = 0;
+    powers.segment(first, starts_per_column).maxCoeff(&best);
+    chosen.push_back(starts[first + best]);
+  }
+  return chosen;
+}
+
 }  // namespace
 
 void match_columns(const Response& response, const ComplexTable& columns,
                    std::span<cpu::PathTerm> paths) {
   SCATTERLOC_EXPECT(columns.rows() == response.ports() && columns.columns() == std::ssize(paths));
   const ResponseScan scan(response);
-  std::vector<Vector5> frequencies = best_grid_points(response, scan, columns);
-  const auto count = static_cast<int>(frequencies.size());
-  const ComplexTable targets(columns.rows(), cpu::padded_paths(count), [&](int port, int i) {
-    return i < count ? columns(port, i / starts_per_column) : 0.0;
-  });
-  for (int step = 0; step < match_steps; ++step) {
+  std::vector<Vector5> frequencies = best_lobes(response, scan, columns);
+  const ComplexTable targets = repeated(columns, 1);
+  for (int step = choosing_steps; step < match_steps; ++step) {
     step_uphill(response, scan, targets, frequencies);
   }
 
@@ -94,14 +120,11 @@ void match_columns(const Response& response, const ComplexTable& columns,
   const ResponseTable table = response.at(frequencies);
   const Eigen::VectorXcd value = column_dots(table.form(0), targets.all());
   for (int column = 0; column < columns.columns(); ++column) {
-    int best = 0;
-    value.segment(column * starts_per_column, starts_per_column).cwiseAbs2().maxCoeff(&best);
-    best += column * starts_per_column;
     for (int mode = response.first_mode(); mode < response.first_mode() + response.sides();
          ++mode) {
-      paths[column].frequencies[mode] = frequencies[best][mode];
+      paths[column].frequencies[mode] = frequencies[column][mode];
     }
-    paths[column].gain *= value[best] / table.norms[best];
+    paths[column].gain *= value[column] / table.norms[column];
   }
 }
 

@@ -51,6 +51,21 @@ std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixX<Scalar> inverse,
 template std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixXd, const Eigen::VectorXd&) const;
 template std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixXcd, const Eigen::VectorXd&) const;
 
+CpuFit::PathChanges CpuFit::changes_since(const PathFit& earlier) const {
+  PathChanges changes;
+  for (int p = 0; p < std::ssize(frequencies); ++p) {
+    if (const auto same = std::ranges::find(earlier.frequencies, frequencies[p]);
+        same != earlier.frequencies.end()) {
+      changes.kept.push_back(p);
+      changes.earlier_places.push_back(static_cast<int>(same - earlier.frequencies.begin()));
+    } else {
+      changes.added.push_back(p);
+      changes.added_frequencies.push_back(frequencies[p]);
+    }
+  }
+  return changes;
+}
+
 std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
   std::vector<PathPair> pairs;
   for (int p = 0; p < gains.size(); ++p) {

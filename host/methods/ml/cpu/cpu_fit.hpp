@@ -27,6 +27,16 @@ class CpuFit : public PathFit {
 
   std::vector<PathPair> close_pairs(double least_power) const final;
 
+  /// How this fit's paths compare with an earlier one's. Only the new ones need a pass over the
+  /// tensor.
+  struct PathChanges {
+    std::vector<int> kept, earlier_places;  // of the same paths, here and there
+    std::vector<int> added;
+    std::vector<Vector5> added_frequencies;
+  };
+
+  PathChanges changes_since(const PathFit& earlier) const;
+
   /// The inner product of two paths' unit steering tensors.
   virtual std::complex<double> overlap(int p, int q) const = 0;
 

@@ -49,7 +49,6 @@ GridFit::GridFit(const RealTensor& tensor, const PathSet& paths)
   }
 }
 
-/// Only the paths that are not in the earlier fit need a pass over the tensor.
 void GridFit::project_paths(const GridFit* earlier) {
   if (earlier == nullptr || earlier->precision != precision) {
     projections_ = project(*tensor_, steering_, precision);
@@ -63,24 +62,17 @@ void GridFit::project_paths(const GridFit* earlier) {
     projections_.value[p] = from.value[place];
     projections_.slope.row(p) = from.slope.row(place);
   };
-  std::vector<int> new_places;
-  std::vector<Vector5> new_frequencies;
-  for (int p = 0; p < steering_.count; ++p) {
-    if (const auto same = std::ranges::find(earlier->frequencies, frequencies[p]);
-        same != earlier->frequencies.end()) {
-      take(p, known, same - earlier->frequencies.begin());
-    } else {
-      new_places.push_back(p);
-      new_frequencies.push_back(frequencies[p]);
-    }
+  const PathChanges changes = changes_since(*earlier);
+  for (std::size_t i = 0; i < changes.kept.size(); ++i) {
+    take(changes.kept[i], known, changes.earlier_places[i]);
   }
-  const Steering steering(tensor_->shape(), new_frequencies);
+  const Steering steering(tensor_->shape(), changes.added_frequencies);
   Projections added = project(*tensor_, steering, precision);
   if (known.has_receiver_slopes) {
     add_receiver_slopes(*tensor_, steering, precision, added);
   }
   for (int i = 0; i < steering.count; ++i) {
-    take(new_places[i], added, i);
+    take(changes.added[i], added, i);
   }
 }
 

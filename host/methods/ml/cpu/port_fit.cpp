@@ -23,8 +23,8 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
       apertures_(paths_.apertures()),
       overlaps_(paths_.overlaps()),
       gram_(tensor_overlaps(overlaps_)),
-      factor_(2 * paths_.count(), 2 * paths_.count()),
-      contractions_(paths_.contract_transmitter(tensor.tensor, precision)) {
+      factor_(Table::unset(2 * paths_.count(), 2 * paths_.count())),
+      contractions_(contract_tensor(dynamic_cast<const PortFit*>(paths.earlier))) {
   const int count = paths_.count();
   embed_hermitian(
       count, [&](int p, int q) { return gram_(p, q) + (p == q ? ridges[p] : 0); }, factor_);
@@ -43,6 +43,33 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
   cost += tensor.element_errors.cost(errors_, noise_);
 }
 
+Contractions PortFit::contract_tensor(const PortFit* earlier) const {
+  if (earlier == nullptr || earlier->precision != precision || earlier->errors_ != errors_) {
+    return paths_.contract_transmitter(tensor_.tensor, precision);
+  }
+  SCATTERLOC_EXPECT(&earlier->tensor_ == &tensor_);
+  const Contractions& known = earlier->contractions_;
+  const PathChanges changes = changes_since(*earlier);
+  const PortPaths new_paths = probes(changes.added_frequencies);
+  Contractions added = new_paths.contract_transmitter(tensor_.tensor, precision);
+  if (known[0].rows() > 0) {
+    added[0] = new_paths.contract_to_transmitter(tensor_.tensor, precision);
+  }
+  Contractions all;
+  for (int m = 0; m < response_count; ++m) {
+    all[m] = ComplexTable(known[m].rows(), paths_.padded());
+    for (int port = 0; port < known[m].rows(); ++port) {
+      for (std::size_t i = 0; i < changes.kept.size(); ++i) {
+        all[m].set(port, changes.kept[i], known[m](port, changes.earlier_places[i]));
+      }
+      for (int i = 0; i < new_paths.count(); ++i) {
+        all[m].set(port, changes.added[i], added[m](port, i));
+      }
+    }
+  }
+  return all;
+}
+
 std::vector<bool> PortFit::dispensable(const Eigen::VectorXd& price) const {
   const int count = paths_.count();
   const Table root = cpu::invert_factor(factor_.all());
@@ -56,10 +83,13 @@ std::vector<bool> PortFit::dispensable(const Eigen::VectorXd& price) const {
 
 const Eigen::MatrixXd& PortFit::pulls() {
   if (pulls_.cols() == 0) {
-    contractions_[0] = paths_.contract_to_transmitter(tensor_.tensor, precision);
-    subtract_paths(paths_, gains, overlaps_, contractions_);
+    if (contractions_[0].rows() == 0) {
+      contractions_[0] = paths_.contract_to_transmitter(tensor_.tensor, precision);
+    }
+    residual_ = Contractions(contractions_);
+    subtract_paths(paths_, gains, overlaps_, residual_);
     pulls_ =
-        (gains.conjugate().asDiagonal() * paths_.close(contractions_).rightCols(mode_count)).real();
+        (gains.conjugate().asDiagonal() * paths_.close(residual_).rightCols(mode_count)).real();
   }
   return pulls_;
 }
@@ -83,7 +113,7 @@ NormalEquations PortFit::linearize_in(Precision sums, std::span<const PathJacobi
   paths_.add_to(equations, jacobians, gains, grams_);
   equations.matrix.array().matrix().diagonal().head(2 * gains.size()) += ridges.replicate(2, 1);
   add_element_errors(tensor_, jacobians,
-                     {paths_, grams_, contractions_, gains, ridges, errors_, noise_}, equations);
+                     {paths_, grams_, residual_, gains, ridges, errors_, noise_}, equations);
   return equations;
 }
 

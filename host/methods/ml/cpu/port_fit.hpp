@@ -35,6 +35,7 @@ class PortFit final : public CpuFit {
   NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) override;
 
  private:
+  Contractions contract_tensor(const PortFit* earlier) const;
   NormalEquations linearize_in(Precision sums, std::span<const PathJacobian> jacobians);
   std::complex<double> overlap(int p, int q) const override { return gram_(p, q); }
 
@@ -47,8 +48,9 @@ class PortFit final : public CpuFit {
   ResponseOverlaps overlaps_;
   ComplexTable gram_;
   Table factor_;  // of the Gram matrix with its ridges, as a real one of twice the order
-  /// The tensor's last two entries until the pulls are asked for, and then the residual's three.
-  Contractions contractions_;
+  Contractions
+      contractions_;       // of the tensor; the first may be empty until the pulls are asked for
+  Contractions residual_;  // empty until then
   Eigen::MatrixXd pulls_;
   PortPaths::FormGrams grams_;  // empty until the fit is linearised
   Precision grams_precision_ = Precision::full;

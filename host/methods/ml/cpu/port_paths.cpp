@@ -175,7 +175,7 @@ ComplexTable PortPaths::contract_to_transmitter(const ChannelTensor& tensor,
 }
 
 ComplexTable tensor_overlaps(const ResponseOverlaps& overlaps) {
-  ComplexTable gram(overlaps[0].rows(), overlaps[0].columns());
+  auto gram = ComplexTable::unset(overlaps[0].rows(), overlaps[0].columns());
   multiply_entries(overlaps[0].all(), overlaps[1].all(), gram.all());
   multiply_entries(gram.all(), overlaps[band_response].all(), gram.all());
   return gram;
@@ -186,11 +186,11 @@ void subtract_paths(const PortPaths& paths, const Eigen::VectorXcd& gains,
   SCATTERLOC_EXPECT(gains.size() == paths.count() && overlaps[0].rows() == paths.padded());
   const int count = paths.count();
   const ComplexTable gain_row(1, count, [&](int /*row*/, int p) { return gains[p]; });
-  ComplexTable others(overlaps[0].rows(), overlaps[0].columns());
+  auto others = ComplexTable::unset(overlaps[0].rows(), overlaps[0].columns());
   for (int m = 0; m < response_count; ++m) {
     multiply_entries(overlaps[(m + 1) % response_count].all(),
                      overlaps[(m + 2) % response_count].all(), others.all());
-    ComplexTable weighted(from[m].rows(), count);
+    auto weighted = ComplexTable::unset(from[m].rows(), count);
     multiply_entries(gain_row.all(), paths[m].form(0).part(0, 0, weighted.rows(), count),
                      weighted.all());
     multiply(weighted.all(), others.all().part(0, 0, count, others.columns()).conjugate(),

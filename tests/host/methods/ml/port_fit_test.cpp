@@ -83,6 +83,27 @@ std::vector<LinkSetup> awkward_links() {
   return links;
 }
 
+TEST_P(PortFitting, AnEarlierFitChangesNoResult) {
+  for (const LinkSetup& link : awkward_links()) {
+    const Problem problem(link, 6, 0.05);
+    for (const int change : {0, 1, 2}) {  // the paths; also after the pulls; also the elements
+      PortFit earlier(problem.fitted, problem.paths);
+      if (change > 0) {
+        earlier.pulls();
+      }
+      PathSet paths = problem.paths;
+      std::swap(paths.frequencies[0], paths.frequencies[4]);
+      paths.frequencies[2] *= 1.5;
+      paths.element_errors *= change == 2 ? 0.5 : 1;
+      PortFit fresh(problem.fitted, paths);
+      paths.earlier = &earlier;
+      PortFit reused(problem.fitted, paths);
+      EXPECT_TRUE(reused.gains.isApprox(fresh.gains, 1e-12));
+      EXPECT_TRUE(reused.pulls().isApprox(fresh.pulls(), 1e-12));
+    }
+  }
+}
+
 TEST_P(PortFitting, TheDescentIsHalfTheCostsDownhillGradient) {
   for (const LinkSetup& link : awkward_links()) {
     const Problem problem(link, 6, 0.05);
