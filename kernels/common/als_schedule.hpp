@@ -40,9 +40,10 @@ inline constexpr double negligible_component = 1e-11;
 inline constexpr double faint_share = 0.005;
 
 /// Vectors past MDL's cost little where the core is small, and let close paths part. Where it is
-/// saturated, a third faint vector would only add half again to every sweep.
+/// large and saturated, a third faint vector would only add half again to every sweep.
 inline constexpr int least_core_extent = 3;
 inline constexpr int least_saturated_extent = 2;
+inline constexpr int least_large_rank = 5;
 
 /// What the core leaves out is nearly all gained in the first sweep over the whole tensor.
 inline constexpr double whole_tensor_slack = 100;
@@ -53,9 +54,16 @@ inline constexpr double first_whole_sweep_slack = 2000;
 
 /// Over-relaxation and momentum each speed up the slow directions of the misfit, and more so
 /// together. The fastest ones would then swing unless (relaxation - 1) (1 + 2 momentum) < 1.
-inline constexpr float most_momentum = 0.75F;
 inline constexpr float relaxation_per_momentum = 0.45F;
-static_assert(relaxation_per_momentum * most_momentum * (1 + 2 * most_momentum) < 1);
+inline constexpr float largest_swing = 0.84F;
+
+/// Of the energy. In a nearly exact fit, longer steps let a spare component split a real path.
+inline constexpr double least_relaxed_misfit = 1e-4;
+
+/// Most fits end soonest if the momentum stops growing after so many sweeps without a restart. One
+/// that runs on to the second number is in a long flat valley, and there it grows again.
+inline constexpr int momentum_pause_start = 9;
+inline constexpr int momentum_pause_end = 24;
 
 /// The share of an exact update's gain that a step of `relaxation` times its length has.
 constexpr float relaxed_gain(float relaxation) {
@@ -96,7 +104,9 @@ constexpr TensorShape choose_core(const TensorShape& shape,
     saturated = saturated &&
                 (mode_ranks[mode] < largest_rank || mode_ranks[mode] + 1 >= vector_count(mode));
   }
-  const int least_extent = saturated ? int{least_saturated_extent} : int{least_core_extent};
+  const int least_extent = saturated && largest_rank >= least_large_rank
+                               ? int{least_saturated_extent}
+                               : int{least_core_extent};
   TensorShape core;
   for (int mode = 0; mode < mode_count; ++mode) {
     const double* spectrum = spectra[mode];
@@ -146,10 +156,19 @@ class AlsSchedule {
   }
 
   /// The next sweep starts from A + momentum() * (A - the A that the sweep before ended with).
-  constexpr float momentum() const { return std::min(run_ / (run_ + 3.0F), float{most_momentum}); }
+  constexpr float momentum() const {
+    const int steps =
+        std::min(run_, int{momentum_pause_start}) + std::max(run_ - momentum_pause_end, 0);
+    return steps / (steps + 3.0F);
+  }
 
   /// Of the next sweep's updates.
-  constexpr float relaxation() const { return 1 + relaxation_per_momentum * momentum(); }
+  constexpr float relaxation() const {
+    if (misfit_ < least_relaxed_misfit * energy_) {
+      return 1;
+    }
+    return 1 + std::min(relaxation_per_momentum * momentum(), largest_swing / (1 + 2 * momentum()));
+  }
 
   constexpr double energy() const { return energy_; }
   constexpr int sweeps() const { return sweeps_; }

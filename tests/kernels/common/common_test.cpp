@@ -93,6 +93,17 @@ TEST(AlsSchedule, RestartsMomentumWhenTheMisfitRisesAndStopsWhenItSettles) {
   EXPECT_FALSE(schedule.next(40.96, 0.04));
 }
 
+TEST(AlsSchedule, StaysStableAndSpeedsUpInALongValley) {
+  AlsSchedule schedule(100, 0, 1000);
+  for (int sweep = 0; sweep < 200; ++sweep) {
+    ASSERT_TRUE(schedule.next(50 - 0.1 * sweep, 0.1));
+    ASSERT_LT((schedule.relaxation() - 1) * (1 + 2 * schedule.momentum()), 1);
+  }
+  EXPECT_GT(schedule.momentum(), 0.95);
+  ASSERT_TRUE(schedule.next(1e-3, 0.1));
+  EXPECT_EQ(schedule.relaxation(), 1) << "the fit is nearly exact";
+}
+
 TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExplained) {
   const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}); };
   EXPECT_FALSE(whole().next(30, 0.2));
