@@ -72,6 +72,9 @@ constexpr double stalled_clutter_ratio = 2;
 constexpr double final_tolerance = 0.05;
 constexpr int final_steps = 6;
 
+/// The last review usually changes the model, so the fit before it need not be finished.
+constexpr int steps_before_review = 2;
+
 /// Without a clock the scene's scale lies along a shallow valley, where each step gains little.
 constexpr double shallow_final_tolerance = 0.005;
 constexpr int shallow_final_steps = 15;
@@ -209,15 +212,15 @@ class SceneGrowth {
     return !(stalled_ && located());
   }
 
-  void converge() {
+  void converge(int most_steps = final_steps) {
     const bool shallow = link_.unknowns.clock;
     const double tolerance =
         (shallow ? shallow_final_tolerance : final_tolerance) * path_count() * clutter_;
-    fit_.refine(clutter_, tolerance, shallow ? shallow_final_steps : final_steps);
+    fit_.refine(clutter_, tolerance, shallow ? shallow_final_steps : most_steps);
   }
 
   void finish() {
-    converge();
+    converge(steps_before_review);
     SceneModel model = fit_.model();
     bool changed = review(model, blend_tolerance_rad);
     if (solution_.status == FixStatus::inconsistent ||
@@ -227,8 +230,8 @@ class SceneGrowth {
     }
     if (prune(model) || changed) {
       adopt(std::move(model));
-      converge();
     }
+    converge();
   }
 
   std::vector<Peak> search() {
