@@ -11,6 +11,10 @@ namespace {
 
 constexpr int strip_columns = 48;
 
+/// A band of rows reuses each piece of the earlier ones, of which so many fit the first cache.
+constexpr int band_rows = 3 * panel_rows;
+constexpr int cached_rows = 96;
+
 template <typename T>
 auto row_segment(Block<T> matrix, int row, int first, int count) {
   using Plain = Eigen::VectorX<std::remove_const_t<T>>;
@@ -29,7 +33,7 @@ void eliminate(Block<F> factor, Block<T> x, int first, int row, int count) {
   }
 }
 
-/// Of the rows above a panel. The real and imaginary parts of an ideal link's gains do not couple.
+/// Of the rows above a band. The real and imaginary parts of an ideal link's gains do not couple.
 template <typename T>
 int leading_zero_rows(Block<T> above) {
   int row = 0;
@@ -60,20 +64,38 @@ bool factor_corner(Block<T> a) {
   return true;
 }
 
+/// Of rows that the earlier ones have been taken out of, with all columns from their diagonal on.
 template <typename T>
-bool factor_in_place(Block<T> a) {
+bool factor_band(Block<T> a) {
   for (int panel = 0; panel < a.rows; panel += panel_rows) {
     const int count = std::min(panel_rows, a.rows - panel);
     const Block<T> corner = a.part(panel, panel, count, count);
-    for (int row = 1; row < count; ++row) {  // they ride along, which keeps the vectors whole
-      std::fill_n(corner.row(row), row, T{0});
-    }
-    eliminate(a, a.part(0, panel, a.rows, a.columns - panel),
-              leading_zero_rows(a.part(0, panel, panel, count)), panel, count);
+    eliminate(a, a.part(0, panel, a.rows, a.columns - panel), 0, panel, count);
     if (!factor_corner(corner)) {
       return false;
     }
     solve_panel(corner, a.part(panel, panel + count, count, a.columns - panel - count));
+  }
+  return true;
+}
+
+template <typename T>
+bool factor_in_place(Block<T> a) {
+  for (int band = 0; band < a.rows; band += band_rows) {
+    const int count = std::min(band_rows, a.rows - band);
+    const Block<T> rows = a.part(band, band, count, a.columns - band);
+    for (int row = 1; row < count; ++row) {  // they ride along, which keeps the vectors whole
+      std::fill_n(rows.row(row), row, T{0});
+    }
+    for (int first = leading_zero_rows(a.part(0, band, band, count)); first < band;
+         first += cached_rows) {
+      const int depth = std::min(cached_rows, band - first);
+      multiply(a.part(first, band, depth, count).transposed(),
+               a.part(first, band, depth, rows.columns), rows, Update::subtract);
+    }
+    if (!factor_band(rows)) {
+      return false;
+    }
   }
   return true;
 }
