@@ -72,7 +72,8 @@ constexpr double stalled_clutter_ratio = 2;
 constexpr double final_tolerance = 0.05;
 constexpr int final_steps = 6;
 
-/// The last review usually changes the model, so the fit before it need not be finished.
+/// The last review usually changes the model, so the fit before it need not be finished. Only if
+/// the link may not be as described does the review need all that the fit can show.
 constexpr int steps_before_review = 2;
 
 /// Without a clock the scene's scale lies along a shallow valley, where each step gains little.
@@ -220,7 +221,8 @@ class SceneGrowth {
   }
 
   void finish() {
-    converge(steps_before_review);
+    const bool reviews_early = solver_options_.expects_agreement;
+    converge(reviews_early ? steps_before_review : final_steps);
     SceneModel model = fit_.model();
     bool changed = review(model, blend_tolerance_rad);
     if (solution_.status == FixStatus::inconsistent ||
@@ -230,8 +232,10 @@ class SceneGrowth {
     }
     if (prune(model) || changed) {
       adopt(std::move(model));
+      converge();
+    } else if (reviews_early) {
+      converge();
     }
-    converge();
   }
 
   std::vector<Peak> search() {
