@@ -33,7 +33,9 @@ class ReducedFit final : public PathFit {
 
   const Eigen::MatrixXd& pulls() override {
     pulls_ = narrow_->pulls();
-    pulls_.col(delay_mode) *= band_.step;
+    if (pulls_.rows() > 0) {  // without paths it may have no columns either
+      pulls_.col(delay_mode) *= band_.step;
+    }
     return pulls_;
   }
 
