@@ -73,12 +73,10 @@ void compare_products(Sgemm* sgemm, int rows, int depth, int columns) {
       });
 }
 
-/// In float, ours also rounds the matrix and solves for a step, which OpenBLAS is spared.
 void compare_factors(Potrf<float>* spotrf, Potrf<double>* dpotrf, int order) {
   RealMatrix<double> matrix(order, order);
   matrix.array().setRandom();
   matrix.array().matrix().diagonal().setConstant(order);
-  const Eigen::VectorXd side = Eigen::VectorXd::Ones(order);
   RealMatrix<double> exact(order, order);
   RealMatrix<float> rough(order, order);
   const auto factor = [&](auto* potrf, auto& copy) {
@@ -88,8 +86,8 @@ void compare_factors(Potrf<float>* spotrf, Potrf<double>* dpotrf, int order) {
   };
   compare(
       fmt::format("float Cholesky, order {}", order),
-      [&] { rough.array() = matrix.array().cast<float>(); },
-      [&] { solve_roughly(matrix.all(), side); }, [&] { factor(spotrf, rough); });
+      [&] { rough.array() = matrix.array().cast<float>(); }, [&] { factor_cholesky(rough.all()); },
+      [&] { factor(spotrf, rough); });
   compare(
       fmt::format("double Cholesky, order {}", order), [&] { exact.array() = matrix.array(); },
       [&] { factor_cholesky(exact.all()); }, [&] { factor(dpotrf, exact); });

@@ -7,8 +7,8 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
+#include "kernels/cpu/fit/steering.hpp"
 #include "kernels/cpu/gemm.hpp"
-#include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
 namespace {

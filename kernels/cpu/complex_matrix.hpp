@@ -5,6 +5,7 @@
 #include <span>
 #include <type_traits>
 
+#include "kernels/common/expect.hpp"
 #include "kernels/common/tensor.hpp"
 #include "kernels/cpu/real_matrix.hpp"
 
@@ -100,11 +101,12 @@ ComplexMatrix<T> product(std::type_identity_t<ComplexBlock<const T>> a,
 }
 
 /// A^H A, in half the multiplications of a product: its real part is symmetric and its imaginary
-/// part antisymmetric, so their sum holds both. The products are summed in `Sum`.
+/// part antisymmetric, so their sum holds both. A has a multiple of four columns.
 template <typename Sum = double>
-ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
+ComplexMatrix<Sum> gram_of(ComplexBlock<const double> a) {
   const int rows = a.rows();
   const int order = a.columns();
+  SCATTERLOC_EXPECT(order % 4 == 0);
   auto parts = RealMatrix<Sum>::unset(2 * rows, order);  // the real ones, then the imaginary
   auto mixed = RealMatrix<Sum>::unset(2 * rows, order);
   using Row = Eigen::ArrayX<Sum>;
@@ -117,21 +119,22 @@ ComplexMatrix<double> gram_of(ComplexBlock<const double> a) {
     Row::Map(mixed.row(rows + r), order) = Sum{0.5} * (im - re);
   }
   auto both = RealMatrix<Sum>::unset(order, order);
+  multiply(parts.all().transposed(), mixed.all(), both.all());
+  auto gram = ComplexMatrix<Sum>::unset(order, order);
+  constexpr int side = 16 / sizeof(Sum);  // Eigen transposes a square of vectors in registers
+  using Tile = Eigen::Array<Sum, side, side, Eigen::RowMajor>;
+  const Eigen::OuterStride<> stride(both.all().row_stride);
+  const auto tile = [stride](Block<Sum> matrix, int row, int column) {
+    return Tile::Map(matrix.row(row) + column, stride);
+  };
   const Block<Sum> halves = both.all();
-  multiply(parts.all().transposed(), mixed.all(), halves);
-  auto gram = ComplexMatrix<double>::unset(order, order);
-  const ComplexBlock<double> entries = gram.all();
-  for (int p = 0; p < order; ++p) {
-    const Sum* row = halves.row(p);
-    const Sum* column = halves.data + p;
-    double* re = entries.re.row(p);
-    double* im = entries.im.row(p);
-#pragma GCC unroll 4
-    for (int q = 0; q < order; ++q) {
-      const double here = row[q];
-      const double mirrored = column[q * halves.row_stride];
-      re[q] = here + mirrored;
-      im[q] = here - mirrored;
+  const ComplexBlock<Sum> entries = gram.all();
+  for (int p = 0; p < order; p += side) {
+    for (int q = 0; q < order; q += side) {
+      Tile mirrored = tile(halves, q, p);
+      mirrored.transposeInPlace();
+      tile(entries.re, p, q) = tile(halves, p, q) + mirrored;
+      tile(entries.im, p, q) = tile(halves, p, q) - mirrored;
     }
   }
   return gram;

@@ -15,13 +15,6 @@ constexpr int strip_columns = 48;
 constexpr int band_rows = 3 * panel_rows;
 constexpr int cached_rows = 96;
 
-template <typename T>
-auto row_segment(Block<T> matrix, int row, int first, int count) {
-  using Plain = Eigen::VectorX<std::remove_const_t<T>>;
-  using Vector = std::conditional_t<std::is_const_v<T>, const Plain, Plain>;
-  return Eigen::Map<Vector>(matrix.row(row) + first, count);
-}
-
 /// One step of forward substitution with U^T: takes rows [first, row) of `x` out of the `count`
 /// rows that start at `row`.
 template <typename F, typename T>
@@ -79,8 +72,21 @@ bool factor_band(Block<T> a) {
   return true;
 }
 
+}  // namespace
+
 template <typename T>
-bool factor_in_place(Block<T> a) {
+RealMatrix<T> linear_system(int order, int sides) {
+  const int columns = (order + sides + panel_rows - 1) / panel_rows * panel_rows;
+  auto system = RealMatrix<T>::unset(order, columns);
+  for (int row = 0; row < order; ++row) {
+    std::fill(system.row(row) + order, system.row(row) + columns, T{0});
+  }
+  return system;
+}
+
+template <typename T>
+bool factor_cholesky(Block<T> a) {
+  SCATTERLOC_EXPECT(a.rows <= a.columns);
   for (int band = 0; band < a.rows; band += band_rows) {
     const int count = std::min(band_rows, a.rows - band);
     const Block<T> rows = a.part(band, band, count, a.columns - band);
@@ -100,50 +106,28 @@ bool factor_in_place(Block<T> a) {
   return true;
 }
 
-/// U^-1 b.
 template <typename T>
-Eigen::VectorX<T> substitute_back(Block<const T> factor, Eigen::VectorX<T> b) {
-  const int n = factor.rows;
+Eigen::VectorXd solution_of(Block<T> factored, int side) {
+  const int n = factored.rows;
+  SCATTERLOC_EXPECT(side >= 0 && n + side < factored.columns);
+  Eigen::VectorX<T> x(n);
   for (int i = n - 1; i >= 0; --i) {
-    b[i] -= row_segment(factor, i, i + 1, n - i - 1).dot(b.tail(n - i - 1));
-    b[i] /= factor.row(i)[i];
+    const T* row = factored.row(i);
+    const T known = Eigen::VectorX<T>::Map(row + i + 1, n - i - 1).dot(x.tail(n - i - 1));
+    x[i] = (row[n + side] - known) / row[i];
   }
-  return b;
+  return x.template cast<double>();
 }
 
-}  // namespace
-
-bool factor_cholesky(Block<double> a) {
-  SCATTERLOC_EXPECT(a.rows <= a.columns);
-  return factor_in_place(a);
-}
-
-Eigen::VectorXd solve_cholesky(Block<const double> factor, Eigen::VectorXd b) {
-  SCATTERLOC_EXPECT(factor.rows == factor.columns && b.size() == factor.rows);
-  const int n = factor.rows;
-  for (int i = 0; i < n; ++i) {
-    b[i] /= factor.row(i)[i];
-    b.tail(n - i - 1) -= b[i] * row_segment(factor, i, i + 1, n - i - 1);
-  }
-  return substitute_back(factor, std::move(b));
-}
-
-std::optional<Eigen::VectorXd> solve_roughly(Block<const double> a, const Eigen::VectorXd& b) {
-  SCATTERLOC_EXPECT(a.rows == a.columns && b.size() == a.rows);
-  // Zeros fill the rows up to whole vectors. With b as one more column, U^-T b costs nothing.
-  const int n = a.rows;
-  auto rough = RealMatrix<float>::unset(n, (n / panel_rows + 1) * panel_rows);
-  round_upper_triangle(a, rough.all());
-  rough.array().rightCols(rough.columns() - n) = 0;
-  rough.array().col(n) = b.cast<float>();
-  if (!factor_in_place(rough.all())) {
-    return std::nullopt;
-  }
-  return substitute_back<float>(rough.all().part(0, 0, n, n), rough.array().col(n)).cast<double>();
-}
+template RealMatrix<float> linear_system(int, int);
+template RealMatrix<double> linear_system(int, int);
+template bool factor_cholesky(Block<float>);
+template bool factor_cholesky(Block<double>);
+template Eigen::VectorXd solution_of(Block<float>, int);
+template Eigen::VectorXd solution_of(Block<double>, int);
 
 RealMatrix<double> invert_factor(Block<const double> factor) {
-  SCATTERLOC_EXPECT(factor.rows == factor.columns);
+  SCATTERLOC_EXPECT(factor.rows <= factor.columns);
   const int n = factor.rows;
   RealMatrix<double> inverse(n, n);
   for (int i = 0; i < n; ++i) {

@@ -63,16 +63,20 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column, int
 template <int Vectors, typename D, typename T>
 HWY_NOINLINE void multiply_strip(D d, const Product<T>& product, int column, int overlap = 0) {
   const Product<T> p = product;  // a local copy cannot alias the stores
-  constexpr int tile_rows = Vectors == 1 ? 8 : 4;
+  constexpr int tile_rows = Vectors == 1 ? 8 : 12 / Vectors;
   int row = 0;
   for (; row + tile_rows <= p.c.rows; row += tile_rows) {
     multiply_tile<tile_rows, Vectors>(d, p, row, column, overlap);
   }
-  if (Vectors == 1 && row + 4 <= p.c.rows) {
+  if (Vectors < 3 && row + 4 <= p.c.rows) {
     multiply_tile<4, Vectors>(d, p, row, column, overlap);
     row += 4;
   }
-  for (; row < p.c.rows; ++row) {
+  if (row + 2 <= p.c.rows) {
+    multiply_tile<2, Vectors>(d, p, row, column, overlap);
+    row += 2;
+  }
+  if (row < p.c.rows) {
     multiply_tile<1, Vectors>(d, p, row, column, overlap);
   }
 }

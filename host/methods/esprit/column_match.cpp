@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/path_coupling.hpp"
+#include "kernels/cpu/fit/steering.hpp"
 
 namespace scatterloc {
 namespace {

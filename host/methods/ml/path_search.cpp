@@ -6,7 +6,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
-#include "kernels/cpu/path_coupling.hpp"
+#include "kernels/cpu/fit/steering.hpp"
 
 namespace scatterloc {
 namespace {

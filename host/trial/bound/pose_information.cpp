@@ -4,10 +4,9 @@
 #include <cmath>
 
 #include "host/methods/ml/cpu/port_paths.hpp"
-#include "host/methods/ml/cpu/real_tensor.hpp"
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/path_coupling.hpp"
+#include "kernels/cpu/fit/path_coupling.hpp"
 #include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
@@ -62,7 +61,7 @@ class GridInformation {
   GridInformation(const TensorShape& shape, std::span<const Vector5> frequencies,
                   const Eigen::VectorXcd& gains, std::span<const PathJacobian> jacobians)
       : steering_(shape, frequencies),
-        count_(steering_.count),
+        count_(steering_.count()),
         padded_(steering_.padded_count()),
         pose_count_(std::max(point_size, moving_shared_count(jacobians))),
         first_pose_((1 + point_size) * count_),
@@ -106,37 +105,17 @@ class GridInformation {
   }
 
  private:
-  /// Writes cpu::couple_path's rows for path p at unit gains, and its row of steering tensors.
-  void couple(int p, const Table& ones, Table& overlaps, Table& coupling) {
-    cpu::OverlapRows rows{.count = padded_, .gains_re = ones.row(0), .gains_im = ones.row(0)};
-    int next = 0;
-    const auto overlap = [&](const Table& left, const Table& right) {
-      cpu::multiply(left.all().part(0, p, left.rows(), 1).transposed(), right.all(),
-                    overlaps.all().part(next, 0, 1, padded_));
-      return overlaps.row(next++);
-    };
-    Eigen::Map<Eigen::ArrayXd> gram(matrix_.row(p), count_);
-    gram.setOnes();
-    for (int mode = 0; mode < mode_count; ++mode) {
-      rows.value[mode] = overlap(steering_.value[mode], steering_.value[mode]);
-      rows.slope[mode] = overlap(steering_.slope[mode], steering_.value[mode]);
-      rows.curvature[mode] = overlap(steering_.slope[mode], steering_.slope[mode]);
-      gram *= Eigen::Map<const Eigen::ArrayXd>(rows.value[mode], count_);
-    }
-    cpu::couple_path(rows, 1, coupling.all());
-  }
-
   void fill_paths() {
     const int columns = mode_count * padded_;
-    Table ones(1, padded_);
-    ones.array() = 1;
-    Table overlaps(3 * mode_count, padded_);
+    const Table unit_gains = cpu::padded_gains<double>(Eigen::VectorXcd::Ones(count_));
+    const Table gram = cpu::gram_of(steering_);
     Table coupling(cpu::coupling_rows, columns);
     Table point_rows(point_size, columns);
     Table pose_rows(by_pose_.rows(), columns);
     const auto frequency_rows = coupling.all().part(0, 0, mode_count, columns);
     for (int p = 0; p < count_; ++p) {
-      couple(p, ones, overlaps, coupling);
+      std::copy(gram.row(p) + p, gram.row(p) + count_, matrix_.row(p) + p);
+      cpu::couple_path(steering_, p, unit_gains.all(), coupling.all());
       to_points(coupling.row(mode_count), 0, matrix_.row(p) + count_);
       to_pose(coupling.row(mode_count), matrix_.row(p) + first_pose_);
       cpu::multiply(of_path(by_point_, p), frequency_rows, point_rows.all());
@@ -186,7 +165,7 @@ class GridInformation {
         matrix_.array().bottomRightCorner(pose_count_, pose_count_);
   }
 
-  Steering steering_;
+  cpu::Steering steering_;
   int count_, padded_, pose_count_, first_pose_;
   Eigen::VectorXcd gains_;    // of the unit steering tensors
   Table by_point_, by_pose_;  // parameter by (mode, path): the frequencies' derivatives
@@ -204,8 +183,8 @@ std::optional<PoseInformation> port_information(const LinkSetup& link,
   for (int p = 0; p < paths.count(); ++p) {
     unit_gains[p] = paths.norm(p) * gains[p];
   }
-  NormalEquations equations(jacobians, 0);
-  paths.add_to(equations, jacobians, unit_gains, paths.form_grams());
+  NormalEquations<double> equations(jacobians, 0);
+  paths.add_to(equations, jacobians, unit_gains, paths.form_grams<double>());
   const Vector3 if_all_else_known =
       equations.matrix.array().matrix().diagonal().segment<3>(equations.shared());
   equations.add_ridge_from(0);

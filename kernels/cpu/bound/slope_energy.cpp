@@ -12,33 +12,11 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/cpu/complex_vector-inl.hpp"
-// After Highway itself.
-#include <hwy/contrib/math/math-inl.h>
+#include "kernels/cpu/phasors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-constexpr int most_doubles = 8;
-constexpr hn::CappedTag<double, most_doubles> doubles;
-using Doubles = hn::Vec<decltype(doubles)>;
-
-/// One for each of some paths. Powers by recurrence in double lose nothing in a float.
-struct Phasors {
-  Doubles re, im;
-};
-
-HWY_INLINE Phasors times(const Phasors& a, const Phasors& b) {
-  return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
-}
-
-/// exp(j * multiple * angle). Highway's sine takes only moderate angles.
-Phasors phasors_of(const Doubles& angle, double multiple) {
-  const Doubles turns = angle * hn::Set(doubles, multiple / (2 * pi));
-  const Doubles reduced = (turns - hn::Round(turns)) * hn::Set(doubles, 2 * pi);
-  return {hn::Cos(doubles, reduced), hn::Sin(doubles, reduced)};
-}
 
 /// Writes a column of `features` for each of as many terms as a vector holds.
 void write_features(const TensorShape& shape, const Band& band, std::span<const PathTerm> terms,
@@ -51,28 +29,26 @@ void write_features(const TensorShape& shape, const Band& band, std::span<const 
     given[mode_count][p] = terms[p].gain.real();
     given[mode_count + 1][p] = terms[p].gain.imag();
   }
-  const hn::Rebind<float, decltype(doubles)> floats;
   Phasors gain{hn::LoadU(doubles, given[mode_count]), hn::LoadU(doubles, given[mode_count + 1])};
   for (int mode = 0; mode < delay_mode; ++mode) {
-    const Doubles frequency = hn::LoadU(doubles, given[mode]);
-    const Phasors step = phasors_of(frequency, 1);
-    const Phasors to_middle = phasors_of(frequency, 0.5 * (shape[mode] - 1));
+    const Phasors half_step = phasors_of(hn::LoadU(doubles, given[mode]), 0.5);
+    const Phasors step = times(half_step, half_step);
+    const Phasors to_middle = power_of(half_step, shape[mode] - 1);
     gain = times(gain, to_middle);
     Phasors element{to_middle.re, hn::Neg(to_middle.im)};
     for (int m = 0; m < shape[mode]; ++m, features += stride) {
-      hn::StoreU(hn::DemoteTo(floats, element.re + element.im), floats, features);
+      store_rounded(element.re + element.im, features);
       element = times(element, step);
     }
   }
-  const Doubles frequency = hn::LoadU(doubles, given[delay_mode]);
-  const Phasors step = phasors_of(frequency, 1);
+  const Phasors step = phasors_of(hn::LoadU(doubles, given[delay_mode]), 1);
   int reached = 0;
   for (const int offset : band.offsets) {
-    gain = times(gain, offset - reached == 1 ? step : phasors_of(frequency, offset - reached));
+    gain = times(gain, offset - reached == 1 ? step : power_of(step, offset - reached));
     reached = offset;
     const Doubles distance = hn::Set(doubles, offset - band.middle);
-    hn::StoreU(hn::DemoteTo(floats, distance * gain.re), floats, features);
-    hn::StoreU(hn::DemoteTo(floats, distance * gain.im), floats, features + stride);
+    store_rounded(distance * gain.re, features);
+    store_rounded(distance * gain.im, features + stride);
     features += 2 * stride;
   }
 }

@@ -13,17 +13,20 @@ namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-using PathTag = hn::CappedTag<double, path_lanes>;
-using PathVector = hn::Vec<PathTag>;
+template <typename T>
+using PathTag = hn::CappedTag<T, path_lanes>;
+template <typename T>
+using PathVector = hn::Vec<PathTag<T>>;
 
 /// One row's entries by the frequencies of a vector of paths become those by their parameters.
-HWY_INLINE void chain_entries(const PathVector (&entries)[mode_count], const OwnSlopes& slopes,
-                              int count, int q, double* chained) {
-  const PathTag d;
+template <typename T>
+HWY_INLINE void chain_entries(const PathVector<T> (&entries)[mode_count],
+                              const OwnSlopes<T>& slopes, int count, int q, T* chained) {
+  const PathTag<T> d;
   const int slots = slopes.used_slots[q / path_lanes];
   for (int slot = 0; slot < slots; ++slot) {
-    const double* slope = slopes.by_slot.row(slot) + q;
-    PathVector sum = entries[0] * hn::LoadU(d, slope);
+    const T* slope = slopes.by_slot.row(slot) + q;
+    PathVector<T> sum = entries[0] * hn::LoadU(d, slope);
 #pragma GCC unroll 4
     for (int r = 1; r < mode_count; ++r) {
       sum = hn::MulAdd(entries[r], hn::LoadU(d, slope + r * count), sum);
@@ -32,23 +35,24 @@ HWY_INLINE void chain_entries(const PathVector (&entries)[mode_count], const Own
   }
 }
 
-void chain_own_rows(Block<const double> coupling, OwnSlopes slopes, int path, int slot_count,
-                    Block<double> chained) {
-  const PathTag d;
+template <typename T>
+void chain_own_rows(Block<const T> coupling, OwnSlopes<T> slopes, int path, int slot_count,
+                    Block<T> chained) {
+  const PathTag<T> d;
   const int lanes = static_cast<int>(hn::Lanes(d));
   const int count = coupling.columns / mode_count;
-  PathVector entries[mode_count];
+  PathVector<T> entries[mode_count];
   for (int part = 0; part < gain_rows; ++part) {
     for (int q = 0; q < count; q += lanes) {
 #pragma GCC unroll 5
       for (int r = 0; r < mode_count; ++r) {
         entries[r] = hn::LoadU(d, coupling.row(mode_count + part) + r * count + q);
       }
-      chain_entries(entries, slopes, count, q, chained.row(part));
+      chain_entries<T>(entries, slopes, count, q, chained.row(part));
     }
   }
   for (int slot = 0; slot < slot_count; ++slot) {
-    PathVector weights[mode_count];
+    PathVector<T> weights[mode_count];
 #pragma GCC unroll 5
     for (int i = 0; i < mode_count; ++i) {
       weights[i] = hn::Set(d, slopes.by_slot.row(slot)[i * count + path]);
@@ -63,21 +67,21 @@ void chain_own_rows(Block<const double> coupling, OwnSlopes slopes, int path, in
               hn::MulAdd(weights[i], hn::LoadU(d, coupling.row(i) + r * count + q), entries[r]);
         }
       }
-      chain_entries(entries, slopes, count, q, chained.row(gain_rows + slot));
+      chain_entries<T>(entries, slopes, count, q, chained.row(gain_rows + slot));
     }
   }
 }
 
-void chain_shared_column(Block<const double> coupling, const double* slopes, int first, int end,
-                         double* dots) {
-  const PathTag d;
-  PathVector sums[coupling_rows];
+template <typename T>
+void chain_shared_column(Block<const T> coupling, const T* slopes, int first, double* dots) {
+  const PathTag<T> d;
+  PathVector<T> sums[coupling_rows];
 #pragma GCC unroll 7
-  for (PathVector& sum : sums) {
+  for (PathVector<T>& sum : sums) {
     sum = hn::Zero(d);
   }
-  for (int column = first; column < end; column += static_cast<int>(hn::Lanes(d))) {
-    const PathVector slope = hn::LoadU(d, slopes + column);
+  for (int column = first; column < coupling.columns; column += static_cast<int>(hn::Lanes(d))) {
+    const PathVector<T> slope = hn::LoadU(d, slopes + column);
 #pragma GCC unroll 7
     for (int i = 0; i < coupling_rows; ++i) {
       sums[i] = hn::MulAdd(slope, hn::LoadU(d, coupling.row(i) + column), sums[i]);
@@ -89,6 +93,26 @@ void chain_shared_column(Block<const double> coupling, const double* slopes, int
   }
 }
 
+void chain_own_floats(Block<const float> coupling, OwnSlopes<float> slopes, int path,
+                      int slot_count, Block<float> chained) {
+  chain_own_rows(coupling, slopes, path, slot_count, chained);
+}
+
+void chain_shared_floats(Block<const float> coupling, const float* slopes, int first,
+                         double* dots) {
+  chain_shared_column(coupling, slopes, first, dots);
+}
+
+void chain_own_doubles(Block<const double> coupling, OwnSlopes<double> slopes, int path,
+                       int slot_count, Block<double> chained) {
+  chain_own_rows(coupling, slopes, path, slot_count, chained);
+}
+
+void chain_shared_doubles(Block<const double> coupling, const double* slopes, int first,
+                          double* dots) {
+  chain_shared_column(coupling, slopes, first, dots);
+}
+
 }  // namespace
 }  // namespace scatterloc::cpu::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -96,23 +120,35 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
-HWY_EXPORT(chain_own_rows);
-HWY_EXPORT(chain_shared_column);
+HWY_EXPORT(chain_own_floats);
+HWY_EXPORT(chain_own_doubles);
+HWY_EXPORT(chain_shared_floats);
+HWY_EXPORT(chain_shared_doubles);
 
-void chain_own(Block<const double> coupling, const OwnSlopes& slopes, int path, int slot_count,
-               Block<double> chained) {
+void chain_own(Block<const float> coupling, const OwnSlopes<float>& slopes, int path,
+               int slot_count, Block<float> chained) {
   SCATTERLOC_EXPECT(coupling.rows == coupling_rows && chained.rows >= gain_rows + slot_count);
-  SCATTERLOC_EXPECT(coupling.columns % (mode_count * path_lanes) == 0);
   SCATTERLOC_EXPECT(slopes.by_slot.columns == coupling.columns &&
                     chained.columns == coupling.columns);
-  HWY_DYNAMIC_DISPATCH(chain_own_rows)(coupling, slopes, path, slot_count, chained);
+  HWY_DYNAMIC_DISPATCH(chain_own_floats)(coupling, slopes, path, slot_count, chained);
 }
 
-void chain_shared(Block<const double> coupling, const double* slopes, int first, int end,
-                  double* dots) {
-  SCATTERLOC_EXPECT(coupling.rows == coupling_rows && end <= coupling.columns);
-  SCATTERLOC_EXPECT(first % path_lanes == 0 && end % path_lanes == 0);
-  HWY_DYNAMIC_DISPATCH(chain_shared_column)(coupling, slopes, first, end, dots);
+void chain_own(Block<const double> coupling, const OwnSlopes<double>& slopes, int path,
+               int slot_count, Block<double> chained) {
+  SCATTERLOC_EXPECT(coupling.rows == coupling_rows && chained.rows >= gain_rows + slot_count);
+  SCATTERLOC_EXPECT(slopes.by_slot.columns == coupling.columns &&
+                    chained.columns == coupling.columns);
+  HWY_DYNAMIC_DISPATCH(chain_own_doubles)(coupling, slopes, path, slot_count, chained);
+}
+
+void chain_shared(Block<const float> coupling, const float* slopes, int first, double* dots) {
+  SCATTERLOC_EXPECT(coupling.rows == coupling_rows && first % path_lanes == 0);
+  HWY_DYNAMIC_DISPATCH(chain_shared_floats)(coupling, slopes, first, dots);
+}
+
+void chain_shared(Block<const double> coupling, const double* slopes, int first, double* dots) {
+  SCATTERLOC_EXPECT(coupling.rows == coupling_rows && first % path_lanes == 0);
+  HWY_DYNAMIC_DISPATCH(chain_shared_doubles)(coupling, slopes, first, dots);
 }
 
 }  // namespace scatterloc::cpu

@@ -60,23 +60,6 @@ void solve_double_panel(Block<const double> u, Block<double> x) {
   solve_any_panel(u, x);
 }
 
-void round_rows(Block<const double> matrix, Block<float> rounded) {
-  const hn::ScalableTag<double> wide;
-  const hn::Rebind<float, decltype(wide)> narrow;
-  const int lanes = static_cast<int>(hn::Lanes(wide));
-  for (int row = 0; row < matrix.rows; ++row) {
-    const double* from = matrix.row(row);
-    float* to = rounded.row(row);
-    int column = row;
-    for (; column + lanes <= matrix.columns; column += lanes) {
-      hn::StoreU(hn::DemoteTo(narrow, hn::LoadU(wide, from + column)), narrow, to + column);
-    }
-    for (; column < matrix.columns; ++column) {
-      to[column] = static_cast<float>(from[column]);
-    }
-  }
-}
-
 }  // namespace
 }  // namespace scatterloc::cpu::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -86,7 +69,6 @@ namespace scatterloc::cpu {
 
 HWY_EXPORT(solve_float_panel);
 HWY_EXPORT(solve_double_panel);
-HWY_EXPORT(round_rows);
 
 void solve_panel(Block<const float> factor, Block<float> x) {
   SCATTERLOC_EXPECT(factor.rows == x.rows && x.rows <= panel_rows && x.column_stride == 1);
@@ -96,12 +78,6 @@ void solve_panel(Block<const float> factor, Block<float> x) {
 void solve_panel(Block<const double> factor, Block<double> x) {
   SCATTERLOC_EXPECT(factor.rows == x.rows && x.rows <= panel_rows && x.column_stride == 1);
   HWY_DYNAMIC_DISPATCH(solve_double_panel)(factor, x);
-}
-
-void round_upper_triangle(Block<const double> matrix, Block<float> rounded) {
-  SCATTERLOC_EXPECT(matrix.rows == matrix.columns && matrix.rows <= rounded.rows &&
-                    matrix.rows <= rounded.columns);
-  HWY_DYNAMIC_DISPATCH(round_rows)(matrix, rounded);
 }
 
 }  // namespace scatterloc::cpu

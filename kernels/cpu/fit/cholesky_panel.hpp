@@ -11,7 +11,4 @@ inline constexpr int panel_rows = 8;
 void solve_panel(Block<const float> factor, Block<float> x);
 void solve_panel(Block<const double> factor, Block<double> x);
 
-/// Rounds the upper triangle of a square matrix into the corner of `rounded`.
-void round_upper_triangle(Block<const double> matrix, Block<float> rounded);
-
 }  // namespace scatterloc::cpu

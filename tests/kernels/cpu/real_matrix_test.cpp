@@ -83,12 +83,24 @@ TEST_P(RealKernels, CholeskySolvesAndInverts) {
     }
     const Eigen::VectorXd planted = root.col(0);
     const Eigen::VectorXd side = full.lazyProduct(planted);
-    RealMatrix<double> a(n, n);
-    a.array() = Eigen::MatrixXd(full.triangularView<Eigen::Upper>()).array();
-
-    EXPECT_LT((solve_roughly(a.all(), side).value() - planted).norm(), 1e-3);
-    ASSERT_TRUE(factor_cholesky(a.all()));
-    EXPECT_LT((solve_cholesky(a.all(), side) - planted).norm(), 1e-11);
+    const auto factored = [&]<typename T>(RealMatrix<T> system) {
+      for (int row = 0; row < n; ++row) {
+        for (int column = row; column < n; ++column) {
+          system(row, column) = static_cast<T>(full(row, column));
+        }
+        system(row, n + 1) = static_cast<T>(side[row]);
+      }
+      EXPECT_TRUE(factor_cholesky(system.all()));
+      return system;
+    };
+    RealMatrix<float> rough = factored(linear_system<float>(n, 2));
+    EXPECT_LT((solution_of(rough.all(), 1) - planted).norm(), 1e-3);
+    RealMatrix<double> a = factored(linear_system<double>(n, 2));
+    EXPECT_EQ(solution_of(a.all(), 0).norm(), 0);
+    EXPECT_LT((solution_of(a.all(), 1) - planted).norm(), 1e-11);
+    const int half = n / 2;
+    const Eigen::VectorXd last = solution_of(a.all().part(half, half, n - half, n - half + 2), 1);
+    EXPECT_LT((last - planted.tail(n - half)).norm(), 1e-11);
     const Eigen::MatrixXd w = invert_factor(a.all()).array();
     const Eigen::MatrixXd inverse = w.transpose().lazyProduct(w);
     EXPECT_TRUE(inverse.lazyProduct(full).isIdentity(1e-11)) << n;
@@ -98,7 +110,9 @@ TEST_P(RealKernels, CholeskySolvesAndInverts) {
 TEST_P(RealKernels, CholeskyRefusesAnIndefiniteMatrix) {
   RealMatrix<double> a(2, 2);
   a.array() << 1, 2, 2, 1;
-  EXPECT_FALSE(solve_roughly(a.all(), Eigen::Vector2d(1, 1)));
+  RealMatrix<float> rough(2, 2);
+  rough.array() = a.array().cast<float>();
+  EXPECT_FALSE(factor_cholesky(rough.all()));
   EXPECT_FALSE(factor_cholesky(a.all()));
 }
 

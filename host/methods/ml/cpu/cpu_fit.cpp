@@ -7,15 +7,6 @@
 #include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
-namespace {
-
-FitStep unpack(const NormalEquations& equations, std::span<const PathJacobian> jacobians,
-               const Eigen::VectorXd& step) {
-  return unpack_step(jacobians, std::span(step.data(), step.size()).subspan(equations.first[0]),
-                     step.dot(equations.descent));
-}
-
-}  // namespace
 
 template <typename Scalar>
 std::vector<bool> CpuFit::weakest_paths(Eigen::MatrixX<Scalar> inverse,
@@ -81,28 +72,24 @@ std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
 std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
                                            std::span<const PathDamping> dampings,
                                            const SharedPrior& prior) {
-  if (precision == Precision::single) {
-    NormalEquations rough = linearize_roughly(jacobians);
-    rough.damp(jacobians, dampings, prior);
-    if (const auto step = cpu::solve_roughly(rough.matrix.all(), rough.descent)) {
-      return unpack(rough, jacobians, *step);
+  if (auto rough = precision == Precision::single ? linearize_roughly(jacobians) : std::nullopt) {
+    rough->damp(jacobians, dampings, prior);
+    if (auto step = rough->solve(jacobians)) {
+      return step;
     }
   }
-  NormalEquations equations = linearize(jacobians);
+  NormalEquations<double> equations = linearize(jacobians);
   equations.damp(jacobians, dampings, prior);
-  if (!cpu::factor_cholesky(equations.matrix.all())) {
-    return std::nullopt;
-  }
-  return unpack(equations, jacobians,
-                cpu::solve_cholesky(equations.matrix.all(), equations.descent));
+  return equations.solve(jacobians);
 }
 
 std::optional<FitCovariances> CpuFit::covariances(std::span<const PathJacobian> jacobians,
                                                   std::span<const PathDamping> dampings,
                                                   const SharedPrior& prior, double noise) {
-  NormalEquations equations = linearize(jacobians);
+  NormalEquations<double> equations = linearize(jacobians);
   equations.damp(jacobians, dampings, prior);
-  if (!cpu::factor_cholesky(equations.matrix.all())) {
+  std::optional<FitStep> step = equations.solve(jacobians);
+  if (!step) {
     return std::nullopt;
   }
   // The inverse past the gains is root^T root.
@@ -116,10 +103,8 @@ std::optional<FitCovariances> CpuFit::covariances(std::span<const PathJacobian> 
                   {product.data(), count, count, Square::RowsAtCompileTime});
     return noise / 2 * product;
   };
-  FitCovariances result{
-      .step = unpack(equations, jacobians,
-                     cpu::solve_cholesky(equations.matrix.all(), equations.descent)),
-      .shared = block(PoseMatrix::Zero().eval(), equations.shared(), pose_size)};
+  FitCovariances result{.step = *std::move(step),
+                        .shared = block(PoseMatrix::Zero().eval(), equations.shared(), pose_size)};
   for (std::size_t p = 0; p < jacobians.size(); ++p) {
     result.own.push_back(block(Matrix5::Zero().eval(), equations.first[p], jacobians[p].own_count));
   }

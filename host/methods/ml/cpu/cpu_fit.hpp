@@ -15,12 +15,11 @@ class CpuFit : public PathFit {
                                             std::span<const PathDamping> dampings,
                                             const SharedPrior& prior, double noise) final;
 
-  virtual NormalEquations linearize(std::span<const PathJacobian> jacobians) = 0;
+  virtual NormalEquations<double> linearize(std::span<const PathJacobian> jacobians) = 0;
 
-  /// As linearize(), but in single precision the matrix may be no better than a float.
-  virtual NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) {
-    return linearize(jacobians);
-  }
+  /// Twice as fast, and good enough for a step in single precision. Absent if it is not.
+  virtual std::optional<NormalEquations<float>> linearize_roughly(
+      std::span<const PathJacobian> jacobians) = 0;
 
  protected:
   using PathFit::PathFit;

@@ -3,49 +3,30 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/path_coupling.hpp"
+#include "kernels/cpu/fit/path_coupling.hpp"
 #include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
-
-Eigen::VectorXcd model_projections(const std::array<Table, mode_count>& overlaps, int mode,
-                                   const Table& substitute, const Eigen::VectorXcd& gains) {
-  SCATTERLOC_EXPECT(mode >= 0 && mode < mode_count);
-  SCATTERLOC_EXPECT(gains.size() <= substitute.columns());
-  const auto count = gains.size();
-  const Eigen::ArrayXd gains_re = gains.real();
-  const Eigen::ArrayXd gains_im = gains.imag();
-  Eigen::VectorXcd sums(substitute.rows());
-  Eigen::ArrayXd product(count);
-  for (int i = 0; i < substitute.rows(); ++i) {
-    const auto row = [&](int r) {
-      return Eigen::Map<const Eigen::ArrayXd>((r == mode ? substitute : overlaps[r]).row(i), count);
-    };
-    product = row(0) * row(1) * row(2) * row(3) * row(4);
-    sums[i] = {(product * gains_re).sum(), (product * gains_im).sum()};
-  }
-  return sums;
-}
 
 GridFit::GridFit(const RealTensor& tensor, const PathSet& paths)
     : CpuFit(paths),
       tensor_(&tensor),
       steering_(tensor.shape(), frequencies),
-      gram_(Table::unset(steering_.count, steering_.padded_count())) {
+      gram_(cpu::gram_of(steering_)),
+      factor_(cpu::linear_system<double>(steering_.count(), 2)) {
   project_paths(dynamic_cast<const GridFit*>(paths.earlier));
-  for (int mode = 0; mode < mode_count; ++mode) {
-    overlaps_[mode] = inner_products(steering_.value[mode], steering_.count, steering_.value[mode]);
+  const int count = steering_.count();
+  const Eigen::VectorXcd values = projections_.by_basis.col(0);
+  for (int p = 0; p < count; ++p) {
+    std::copy(gram_.row(p) + p, gram_.row(p) + count, factor_.row(p) + p);
+    factor_(p, p) += ridges[p];
+    factor_(p, count) = values[p].real();
+    factor_(p, count + 1) = values[p].imag();
   }
-  gram_.array() = overlaps_[0].array() * overlaps_[1].array() * overlaps_[2].array() *
-                  overlaps_[3].array() * overlaps_[4].array();
-  const int count = steering_.count;
-  factor_ = Table::unset(count, count);
-  factor_.array() = gram_.array().leftCols(count);
-  factor_.array().matrix().diagonal() += ridges;
   if (cpu::factor_cholesky(factor_.all())) {  // it fails only for frequencies that are not finite
-    gains.real() = cpu::solve_cholesky(factor_.all(), projections_.value.real());
-    gains.imag() = cpu::solve_cholesky(factor_.all(), projections_.value.imag());
-    set_results(tensor.energy(), projections_.value);
+    gains.real() = cpu::solution_of(factor_.all(), 0);
+    gains.imag() = cpu::solution_of(factor_.all(), 1);
+    set_results(tensor.energy(), values);
   }
 }
 
@@ -56,23 +37,18 @@ void GridFit::project_paths(const GridFit* earlier) {
   }
   SCATTERLOC_EXPECT(earlier->tensor_ == tensor_);
   const Projections& known = earlier->projections_;
-  projections_ = {Eigen::VectorXcd(steering_.count), {}, known.has_receiver_slopes};
-  projections_.slope.resize(steering_.count, mode_count);
-  const auto take = [&](int p, const Projections& from, Eigen::Index place) {
-    projections_.value[p] = from.value[place];
-    projections_.slope.row(p) = from.slope.row(place);
-  };
+  projections_ = {Eigen::MatrixXcd(steering_.count(), basis_count), known.has_receiver_slopes};
   const PathChanges changes = changes_since(*earlier);
   for (std::size_t i = 0; i < changes.kept.size(); ++i) {
-    take(changes.kept[i], known, changes.earlier_places[i]);
+    projections_.by_basis.row(changes.kept[i]) = known.by_basis.row(changes.earlier_places[i]);
   }
-  const Steering steering(tensor_->shape(), changes.added_frequencies);
+  const cpu::Steering steering(tensor_->shape(), changes.added_frequencies);
   Projections added = project(*tensor_, steering, precision);
   if (known.has_receiver_slopes) {
     add_receiver_slopes(*tensor_, steering, precision, added);
   }
-  for (int i = 0; i < steering.count; ++i) {
-    take(changes.added[i], added, i);
+  for (int i = 0; i < steering.count(); ++i) {
+    projections_.by_basis.row(changes.added[i]) = added.by_basis.row(i);
   }
 }
 
@@ -87,56 +63,49 @@ std::complex<double> GridFit::physical_gain(int p, double tensor_scale) const {
 
 std::vector<bool> GridFit::dispensable(const Eigen::VectorXd& price) const {
   const Table root = cpu::invert_factor(factor_.all());
-  const Table inverse = inner_products(root, steering_.count, root);
-  return weakest_paths<double>(inverse.array().matrix().transpose(), price);
+  Eigen::MatrixXd inverse(root.rows(), root.rows());
+  cpu::multiply(root.all().transposed(), root.all(),
+                {inverse.data(), root.rows(), root.rows(), root.rows()});
+  return weakest_paths(std::move(inverse), price);
+}
+
+Eigen::MatrixXcd GridFit::model_projections(const cpu::Steering& probes) const {
+  return cpu::project_paths(probes, steering_, cpu::padded_gains<double>(gains).all());
 }
 
 const Eigen::MatrixXd& GridFit::pulls() {
-  const int count = steering_.count;
-  if (pulls_.rows() == count) {
-    return pulls_;
-  }
-  if (!projections_.has_receiver_slopes) {
+  if (pulls_.cols() == 0) {
     add_receiver_slopes(*tensor_, steering_, precision, projections_);
-  }
-  for (int mode = 0; mode < mode_count; ++mode) {
-    const Table& slope = steering_.slope[mode];
-    slopes_[mode] = inner_products(slope, count, steering_.value[mode]);
-    curvatures_[mode] = inner_products(slope, count, slope);
-  }
-  pulls_.resize(count, mode_count);
-  for (int mode = 0; mode < mode_count; ++mode) {
-    const Eigen::VectorXcd residual =
-        projections_.slope.col(mode) - model_projections(overlaps_, mode, slopes_[mode], gains);
-    pulls_.col(mode) = gains.conjugate().cwiseProduct(residual).real();
+    pulls_ = pulls_of(gains, projections_.by_basis - model_projections(steering_));
   }
   return pulls_;
 }
 
-NormalEquations GridFit::linearize(std::span<const PathJacobian> jacobians) {
-  const int count = steering_.count;
-  const int padded = steering_.padded_count();
-  NormalEquations equations(jacobians, 0);
-  equations.add_pulls(jacobians, pulls());
+NormalEquations<double> GridFit::linearize(std::span<const PathJacobian> jacobians) {
+  return linearize_in<double>(jacobians);
+}
 
-  Table parts(2, padded);
-  parts.array().row(0).head(count) = gains.real();
-  parts.array().row(1).head(count) = gains.imag();
-  equations.add_couplings(jacobians, [&](int p, cpu::Block<double> coupling) {
-    cpu::OverlapRows overlaps{.count = padded, .gains_re = parts.row(0), .gains_im = parts.row(1)};
-    for (int mode = 0; mode < mode_count; ++mode) {
-      overlaps.value[mode] = overlaps_[mode].row(p);
-      overlaps.slope[mode] = slopes_[mode].row(p);
-      overlaps.curvature[mode] = curvatures_[mode].row(p);
-    }
-    cpu::couple_path(overlaps, gains[p], coupling);
+std::optional<NormalEquations<float>> GridFit::linearize_roughly(
+    std::span<const PathJacobian> jacobians) {
+  return linearize_in<float>(jacobians);
+}
+
+template <typename T>
+NormalEquations<T> GridFit::linearize_in(std::span<const PathJacobian> jacobians) {
+  add_receiver_slopes(*tensor_, steering_, precision, projections_);
+  NormalEquations<T> equations(jacobians, 0);
+  const cpu::RealMatrix<T> parts = cpu::padded_gains<T>(gains);
+  equations.add_couplings(jacobians, [&](int p, cpu::Block<T> coupling) {
+    cpu::couple_path(steering_, p, parts.all(), coupling);
   });
-  for (int first = 0; first < 2 * count; first += count) {
-    for (int p = 0; p < count; ++p) {
-      double* row = equations.matrix.row(first + p) + first;
-      std::copy_n(gram_.row(p), count, row);
-      row[p] += ridges[p];
-    }
+  equations.add_descent(jacobians, gains, projections_.by_basis);
+  const int count = steering_.count();
+  for (int p = 0; p < count; ++p) {
+    T* row = equations.matrix.row(p) + p;
+    Eigen::ArrayX<T>::Map(row, count - p) =
+        Eigen::ArrayXd::Map(gram_.row(p) + p, count - p).cast<T>();
+    *row = static_cast<T>(gram_(p, p) + ridges[p]);
+    std::copy_n(row, count - p, equations.matrix.row(count + p) + count + p);
   }
   return equations;
 }

@@ -6,29 +6,13 @@
 #include "host/methods/ml/cpu/grid_fit.hpp"
 #include "kernels/common/split_work.hpp"
 #include "kernels/cpu/fit/beam_power.hpp"
+#include "kernels/cpu/fit/path_coupling.hpp"
 
 namespace scatterloc {
 namespace {
 
 int beam_count(const TensorShape& grid) {
   return grid.rows() * grid[2] * grid[3];
-}
-
-/// The residual's projections on `probes`: the tensor's, less those of the fitted paths.
-Projections project_residual(const RealTensor& tensor, const GridFit& fit, const Steering& probes) {
-  Projections projections = project(tensor, probes, fit.precision);
-  add_receiver_slopes(tensor, probes, fit.precision, projections);
-  const Steering& paths = fit.steering();
-  std::array<Table, mode_count> overlaps;
-  for (int mode = 0; mode < mode_count; ++mode) {
-    overlaps[mode] = inner_products(probes.value[mode], probes.count, paths.value[mode]);
-  }
-  projections.value -= model_projections(overlaps, 0, overlaps[0], fit.gains);
-  for (int mode = 0; mode < mode_count; ++mode) {
-    const Table slopes = inner_products(probes.slope[mode], probes.count, paths.value[mode]);
-    projections.slope.col(mode) -= model_projections(overlaps, mode, slopes, fit.gains);
-  }
-  return projections;
 }
 
 class GridOperations final : public CpuSearch {
@@ -48,9 +32,9 @@ class GridOperations final : public CpuSearch {
 
   /// The fitted paths, as the factors of their share in any delay bin.
   struct Model {
-    Floats transmit;  // element by path
+    Floats transmit;  // element by padded path
     Floats receive;   // path by element
-    Floats weights;   // (part, delay bin) by path
+    Floats weights;   // (part, delay bin) by padded path
   };
 
   double bin_energy(int bin) const override {
@@ -66,23 +50,24 @@ class GridOperations final : public CpuSearch {
   }
 
   std::vector<Probe> probe(const PathFit& fit, std::span<const Vector5> at) const override {
-    const Projections seen =
-        project_residual(tensor_, dynamic_cast<const GridFit&>(fit), Steering(tensor_.shape(), at));
+    const cpu::Steering steering(tensor_.shape(), at);
+    Projections projections = project(tensor_, steering, fit.precision);
+    add_receiver_slopes(tensor_, steering, fit.precision, projections);
+    const Eigen::MatrixXcd seen =
+        projections.by_basis - dynamic_cast<const GridFit&>(fit).model_projections(steering);
     std::vector<Probe> probes(at.size());
     for (int i = 0; i < std::ssize(at); ++i) {
-      probes[i] = {seen.value[i], seen.slope.row(i), apertures()};
+      probes[i] = {seen(i, 0), seen.row(i).tail<mode_count>(), apertures()};
     }
     return probes;
   }
 
   Eigen::MatrixXd overlaps(std::span<const Vector5> at) const override {
-    const Steering steering(tensor_.shape(), at);
-    const int count = steering.count;
-    Eigen::ArrayXXd products = Eigen::ArrayXXd::Ones(count, count);
-    for (const Table& vectors : steering.value) {
-      products *= inner_products(vectors, count, vectors).array().leftCols(count);
-    }
-    return products.abs();
+    const Table gram = cpu::gram_of(cpu::Steering(tensor_.shape(), at));
+    return Eigen::MatrixXd::NullaryExpr(
+        std::ssize(at), std::ssize(at), [&](Eigen::Index p, Eigen::Index q) {
+          return std::abs(gram.array()(std::min(p, q), std::max(p, q)));
+        });
   }
 
   Model factor_model(const GridFit& fit) const;
@@ -116,36 +101,33 @@ GridOperations::GridOperations(const ChannelTensor& tensor)
 }
 
 GridOperations::Model GridOperations::factor_model(const GridFit& fit) const {
-  const Steering& paths = fit.steering();
+  const cpu::Steering& paths = fit.steering();
   const int bins = grid_[delay_mode];
-  const Floats receive = khatri_rao<float>(paths.value[2], paths.value[3]);
-  Model model{khatri_rao<float>(paths.value[0], paths.value[1]),
-              Floats(paths.count, receive.rows()), Floats(2 * bins, paths.count)};
-  model.receive.array() = receive.array().leftCols(paths.count).transpose();
-  Floats delays(paths.value[delay_mode].rows(), paths.count);
-  for (int part = 0; part < 2; ++part) {
-    for (int p = 0; p < paths.count; ++p) {
-      const double gain = part == 0 ? fit.gains[p].real() : fit.gains[p].imag();
-      delays.array().col(p) = (gain * paths.value[delay_mode].array().col(p)).cast<float>();
-    }
-    cpu::multiply(beams_[delay_mode].all().transposed(), delays.all(),
-                  model.weights.all().part(part * bins, 0, bins, paths.count));
-  }
+  const int padded = paths.padded_count();
+  const Floats receive = end_response<float>(paths, 2);
+  Model model{end_response<float>(paths, 0), Floats::unset(paths.count(), receive.rows()),
+              Floats::unset(2 * bins, padded)};
+  model.receive.array() = receive.array().leftCols(paths.count()).transpose();
+  const Floats gains = cpu::padded_gains<float>(fit.gains);
+  Floats delays = Floats::unset(bins, padded);
+  cpu::multiply(beams_[delay_mode].all().transposed(), paths.value<float>(delay_mode),
+                delays.all());
+  cpu::khatri_rao(gains.all(), delays.all(), model.weights.all());
   return model;
 }
 
 void GridOperations::form_beams(int bin, const Model& model) {
   const TensorShape& shape = tensor_.shape();
   const int receivers = shape[2] * shape[3];
-  Floats weighted = Floats::unset(model.receive.rows(), receivers);
+  Floats weighted = Floats::unset(shape.rows(), model.transmit.columns());
   for (int part = 0; part < 2; ++part) {
     const int row = part * grid_[delay_mode] + bin;
     std::copy_n(bins_.row(row), bins_.columns(), stages_.row(0));
-    for (int p = 0; p < weighted.rows(); ++p) {
-      weighted.array().row(p) = model.weights(row, p) * model.receive.array().row(p);
-    }
-    cpu::multiply(model.transmit.all().part(0, 0, shape.rows(), weighted.rows()), weighted.all(),
-                  {stages_.row(0), shape.rows(), receivers, receivers}, cpu::Update::subtract);
+    cpu::khatri_rao(model.weights.all().part(row, 0, 1, weighted.columns()), model.transmit.all(),
+                    weighted.all());
+    cpu::multiply(weighted.all().part(0, 0, shape.rows(), model.receive.rows()),
+                  model.receive.all(), {stages_.row(0), shape.rows(), receivers, receivers},
+                  cpu::Update::subtract);
 
     // The element axes become beam axes one by one, the fastest first while the data is smallest.
     const float* from = stages_.row(0);

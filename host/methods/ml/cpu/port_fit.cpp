@@ -23,20 +23,21 @@ PortFit::PortFit(const PortTensor& tensor, const PathSet& paths)
       apertures_(paths_.apertures()),
       overlaps_(paths_.overlaps()),
       gram_(tensor_overlaps(overlaps_)),
-      factor_(Table::unset(2 * paths_.count(), 2 * paths_.count())),
+      factor_(cpu::linear_system<double>(2 * paths_.count(), 1)),
       contractions_(contract_tensor(dynamic_cast<const PortFit*>(paths.earlier))) {
   const int count = paths_.count();
   embed_hermitian(
-      count, [&](int p, int q) { return gram_(p, q) + (p == q ? ridges[p] : 0); }, factor_);
+      count, [&](int p, int q) { return gram_(p, q) + (p == q ? ridges[p] : 0); }, factor_.all());
+  const Eigen::VectorXcd projections =
+      column_dots(paths_[1].form(0), contractions_[1].all()).head(count);
+  for (int p = 0; p < count; ++p) {
+    factor_(p, 2 * count) = projections[p].real();
+    factor_(count + p, 2 * count) = projections[p].imag();
+  }
   if (!cpu::factor_cholesky(factor_.all())) {  // only frequencies that are not finite do this
     return;
   }
-  const Eigen::VectorXcd projections =
-      column_dots(paths_[1].form(0), contractions_[1].all()).head(count);
-  Eigen::VectorXd parts(2 * count);
-  parts.head(count) = projections.real();
-  parts.tail(count) = projections.imag();
-  parts = cpu::solve_cholesky(factor_.all(), parts);
+  const Eigen::VectorXd parts = cpu::solution_of(factor_.all());
   gains.real() = parts.head(count);
   gains.imag() = parts.tail(count);
   set_results(tensor.energy, projections);
@@ -81,40 +82,61 @@ std::vector<bool> PortFit::dispensable(const Eigen::VectorXd& price) const {
   return weakest_paths(std::move(inverse), price);
 }
 
+const Contractions& PortFit::all_contractions() {
+  if (contractions_[0].rows() == 0) {
+    contractions_[0] = paths_.contract_to_transmitter(tensor_.tensor, precision);
+  }
+  return contractions_;
+}
+
+const Contractions& PortFit::residual() {
+  if (residual_[0].rows() == 0) {
+    residual_ = Contractions(all_contractions());
+    subtract_paths(paths_, gains, overlaps_, residual_);
+  }
+  return residual_;
+}
+
 const Eigen::MatrixXd& PortFit::pulls() {
   if (pulls_.cols() == 0) {
-    if (contractions_[0].rows() == 0) {
-      contractions_[0] = paths_.contract_to_transmitter(tensor_.tensor, precision);
-    }
-    residual_ = Contractions(contractions_);
-    subtract_paths(paths_, gains, overlaps_, residual_);
-    pulls_ =
-        (gains.conjugate().asDiagonal() * paths_.close(residual_).rightCols(mode_count)).real();
+    pulls_ = pulls_of(gains, paths_.close(residual()));
   }
   return pulls_;
 }
 
-NormalEquations PortFit::linearize(std::span<const PathJacobian> jacobians) {
-  return linearize_in(Precision::full, jacobians);
+template <typename T>
+NormalEquations<T> PortFit::linearize_paths(std::span<const PathJacobian> jacobians) {
+  const Eigen::MatrixXcd projections = paths_.close(all_contractions());
+  auto& grams = std::get<cpu::FormGrams<T>>(grams_);
+  if (grams[0].rows() == 0) {
+    grams = paths_.form_grams<T>();
+  }
+  NormalEquations<T> equations(jacobians, tensor_.element_errors.count());
+  paths_.add_to(equations, jacobians, gains, grams);
+  equations.add_descent(jacobians, gains, projections);
+  for (int i = 0; i < equations.first[0]; ++i) {
+    equations.matrix(i, i) += static_cast<T>(ridges[i % ridges.size()]);
+  }
+  return equations;
+}
+
+NormalEquations<double> PortFit::linearize(std::span<const PathJacobian> jacobians) {
+  NormalEquations<double> equations = linearize_paths<double>(jacobians);
+  if (tensor_.element_errors.count() > 0) {
+    const auto& grams = std::get<cpu::FormGrams<double>>(grams_);
+    add_element_errors(tensor_, jacobians,
+                       {paths_, grams, residual(), gains, ridges, errors_, noise_}, equations);
+  }
+  return equations;
 }
 
 /// The element errors' part takes a root of a Gram matrix, which needs all its digits.
-NormalEquations PortFit::linearize_roughly(std::span<const PathJacobian> jacobians) {
-  return linearize_in(tensor_.element_errors.count() > 0 ? Precision::full : precision, jacobians);
-}
-
-NormalEquations PortFit::linearize_in(Precision sums, std::span<const PathJacobian> jacobians) {
-  NormalEquations equations(jacobians, tensor_.element_errors.count());
-  equations.add_pulls(jacobians, pulls());
-  if (grams_[0].rows() == 0 || grams_precision_ != sums) {
-    grams_ = paths_.form_grams(sums);
-    grams_precision_ = sums;
+std::optional<NormalEquations<float>> PortFit::linearize_roughly(
+    std::span<const PathJacobian> jacobians) {
+  if (tensor_.element_errors.count() > 0) {
+    return std::nullopt;
   }
-  paths_.add_to(equations, jacobians, gains, grams_);
-  equations.matrix.array().matrix().diagonal().head(2 * gains.size()) += ridges.replicate(2, 1);
-  add_element_errors(tensor_, jacobians,
-                     {paths_, grams_, residual_, gains, ridges, errors_, noise_}, equations);
-  return equations;
+  return linearize_paths<float>(jacobians);
 }
 
 }  // namespace scatterloc

@@ -31,12 +31,18 @@ class PortFit final : public CpuFit {
   Vector5 apertures(int p) const override { return tensor_.floored(apertures_.row(p)); }
   std::vector<bool> dispensable(const Eigen::VectorXd& price) const override;
   const Eigen::MatrixXd& pulls() override;
-  NormalEquations linearize(std::span<const PathJacobian> jacobians) override;
-  NormalEquations linearize_roughly(std::span<const PathJacobian> jacobians) override;
+  NormalEquations<double> linearize(std::span<const PathJacobian> jacobians) override;
+  std::optional<NormalEquations<float>> linearize_roughly(
+      std::span<const PathJacobian> jacobians) override;
 
  private:
   Contractions contract_tensor(const PortFit* earlier) const;
-  NormalEquations linearize_in(Precision sums, std::span<const PathJacobian> jacobians);
+  const Contractions& all_contractions();
+  const Contractions& residual();
+
+  template <typename T>
+  NormalEquations<T> linearize_paths(std::span<const PathJacobian> jacobians);
+
   std::complex<double> overlap(int p, int q) const override { return gram_(p, q); }
 
   const PortTensor& tensor_;
@@ -48,12 +54,10 @@ class PortFit final : public CpuFit {
   ResponseOverlaps overlaps_;
   ComplexTable gram_;
   Table factor_;  // of the Gram matrix with its ridges, as a real one of twice the order
-  Contractions
-      contractions_;       // of the tensor; the first may be empty until the pulls are asked for
-  Contractions residual_;  // empty until then
+  // Each of these is empty until it is needed, as is the first of the tensor's contractions.
+  Contractions contractions_, residual_;
   Eigen::MatrixXd pulls_;
-  PortPaths::FormGrams grams_;  // empty until the fit is linearised
-  Precision grams_precision_ = Precision::full;
+  std::tuple<cpu::FormGrams<float>, cpu::FormGrams<double>> grams_;
 };
 
 }  // namespace scatterloc

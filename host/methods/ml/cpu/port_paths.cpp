@@ -5,7 +5,6 @@
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
-#include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
 namespace {
@@ -208,48 +207,33 @@ Eigen::MatrixXcd PortPaths::close(const Contractions& contractions) const {
   return projections;
 }
 
-PortPaths::FormGrams PortPaths::form_grams(Precision precision) const {
-  FormGrams grams;
+template <typename T>
+cpu::FormGrams<T> PortPaths::form_grams() const {
+  cpu::FormGrams<T> grams;
   for (int m = 0; m < response_count; ++m) {
-    grams[m] = precision == Precision::single ? cpu::gram_of<float>(tables_[m].forms.all())
-                                              : cpu::gram_of(tables_[m].forms.all());
+    grams[m] = cpu::gram_of<T>(tables_[m].forms.all());
   }
   return grams;
 }
 
-void PortPaths::add_to(NormalEquations& equations, std::span<const PathJacobian> jacobians,
-                       const Eigen::VectorXcd& gains, const FormGrams& grams) const {
+template <typename T>
+void PortPaths::add_to(NormalEquations<T>& equations, std::span<const PathJacobian> jacobians,
+                       const Eigen::VectorXcd& gains, const cpu::FormGrams<T>& grams) const {
   SCATTERLOC_EXPECT(gains.size() == count() && std::ssize(jacobians) == count());
-  const int stride = padded();
-  ComplexTable weighted(1, stride);  // by path q
-  for (int q = 0; q < count(); ++q) {
-    weighted.set(0, q, gains[q]);
-  }
-  equations.add_couplings(jacobians, [&](int p, cpu::Block<double> coupling) {
-    for (int basis = 0; basis < basis_count; ++basis) {
-      for (int mode = 0; mode < mode_count; ++mode) {
-        // The inner products of this basis of p with the derivatives of all paths by `mode`.
-        std::array<cpu::ComplexRow, 1 + response_count> factors{
-            {{weighted.re.row(0), weighted.im.row(0)}}};
-        for (int m = 0; m < response_count; ++m) {
-          const int row = form_of(basis, m) * stride + p;
-          const int column = form_of(1 + mode, m) * stride;
-          factors[1 + m] = {grams[m].re.row(row) + column, grams[m].im.row(row) + column};
-        }
-        if (basis == 0) {
-          cpu::real_products(1, factors, stride, coupling.row(mode_count) + mode * stride);
-          cpu::real_products({0, -1}, factors, stride,
-                             coupling.row(mode_count + 1) + mode * stride);
-        } else {
-          cpu::real_products(std::conj(gains[p]), factors, stride,
-                             coupling.row(basis - 1) + mode * stride);
-        }
-      }
-    }
+  const cpu::RealMatrix<T> parts = cpu::padded_gains<T>(gains);
+  equations.add_couplings(jacobians, [&](int p, cpu::Block<T> coupling) {
+    cpu::couple_path(grams, p, parts.all(), coupling);
   });
   embed_hermitian(
       count(), [&](int p, int q) { return grams[0](p, q) * grams[1](p, q) * grams[2](p, q); },
-      equations.matrix);
+      equations.matrix.all());
 }
+
+template cpu::FormGrams<float> PortPaths::form_grams() const;
+template cpu::FormGrams<double> PortPaths::form_grams() const;
+template void PortPaths::add_to(NormalEquations<float>&, std::span<const PathJacobian>,
+                                const Eigen::VectorXcd&, const cpu::FormGrams<float>&) const;
+template void PortPaths::add_to(NormalEquations<double>&, std::span<const PathJacobian>,
+                                const Eigen::VectorXcd&, const cpu::FormGrams<double>&) const;
 
 }  // namespace scatterloc

@@ -2,6 +2,7 @@
 
 #include "host/methods/ml/cpu/normal_equations.hpp"
 #include "host/methods/ml/port_link.hpp"
+#include "kernels/cpu/fit/path_coupling.hpp"
 
 namespace scatterloc {
 
@@ -45,13 +46,13 @@ class PortPaths {
   /// The inner products of each path's bases with the tensor that was contracted, path by basis.
   Eigen::MatrixXcd close(const Contractions& contractions) const;
 
-  /// For each response, the inner products of all its columns, (form, path) by (form, path).
-  using FormGrams = std::array<ComplexTable, response_count>;
-  FormGrams form_grams(Precision precision = Precision::full) const;
+  template <typename T>
+  cpu::FormGrams<T> form_grams() const;
 
   /// Fills the rows and columns of the gains and the geometry.
-  void add_to(NormalEquations& equations, std::span<const PathJacobian> jacobians,
-              const Eigen::VectorXcd& gains, const FormGrams& grams) const;
+  template <typename T>
+  void add_to(NormalEquations<T>& equations, std::span<const PathJacobian> jacobians,
+              const Eigen::VectorXcd& gains, const cpu::FormGrams<T>& grams) const;
 
  private:
   std::array<ResponseTable, response_count> tables_;
@@ -67,13 +68,14 @@ void subtract_paths(const PortPaths& paths, const Eigen::VectorXcd& gains,
 
 /// Writes a Hermitian matrix H into the upper triangle of `real` as [Re H, -Im H; Im H, Re H],
 /// which acts on real parts followed by imaginary parts.
-template <typename Entry>
-void embed_hermitian(int count, const Entry& entry, Table& real) {
+template <typename Entry, typename T>
+void embed_hermitian(int count, const Entry& entry, cpu::Block<T> real) {
   for (int p = 0; p < count; ++p) {
-    for (int q = 0; q < count; ++q) {
-      const std::complex<double> value = entry(p, q);
-      real(p, q) = real(count + p, count + q) = value.real();
-      real(p, count + q) = -value.imag();
+    for (int q = p; q < count; ++q) {
+      const std::complex<T> value = entry(p, q);
+      real.row(p)[q] = real.row(count + p)[count + q] = value.real();
+      real.row(q)[count + p] = value.imag();
+      real.row(p)[count + q] = -value.imag();
     }
   }
 }

@@ -6,7 +6,6 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
-#include "kernels/cpu/path_coupling.hpp"
 
 namespace scatterloc {
 namespace {
@@ -49,91 +48,57 @@ void fold_mode(int extent, std::ptrdiff_t stride, std::span<float> re, std::span
   }
 }
 
-/// Fills one column: cosines in the first half and the mirrored sines in the second.
-void steer(double frequency, int column, Table& value, Table& slope) {
-  const int extent = value.rows();
-  const std::complex<double> half_step = std::polar(1.0, -frequency / 2);
-  const std::complex<double> step = half_step * half_step;
-  std::complex<double> phasor = std::sqrt(2.0 / extent) * (extent % 2 == 0 ? half_step : step);
-  if (extent % 2 == 1) {
-    value(extent / 2, column) = std::sqrt(1.0 / extent);
-  }
-  for (int m = extent / 2 - 1; m >= 0; --m, phasor *= step) {
-    const double offset = m - 0.5 * (extent - 1);
-    value(m, column) = phasor.real();
-    value(extent - 1 - m, column) = phasor.imag();
-    slope(m, column) = -offset * phasor.imag();
-    slope(extent - 1 - m, column) = offset * phasor.real();
-  }
-}
-
-/// Contracts every slab with one end's steering vectors, and the result with each of `closers`.
-/// Element i of the answer holds closer i's sums, as (part, delay index) by path.
-template <typename T, std::size_t Count>
-std::array<Table, Count> contract(const RealTensor& tensor, bool transpose,
-                                  const cpu::RealMatrix<T>& opener,
-                                  const std::array<cpu::RealMatrix<T>, Count>& closers) {
-  const int delays = tensor.shape()[delay_mode];
-  const int paths = opener.columns();
-  std::array<Table, Count> sums;
-  for (Table& table : sums) {
-    table = Table::unset(2 * delays, paths);
-  }
-  auto opened = cpu::RealMatrix<T>::unset(closers[0].rows(), paths);
-  cpu::RealMatrix<T> dots(1, paths);
+/// Contracts every slab with the other end's responses, and closes the result at this end. The
+/// answer has cpu::close_end's rows for the real part, and then those for the imaginary part.
+template <typename T>
+Table contract_in(const RealTensor& tensor, const cpu::Steering& steering, int first_mode) {
+  const TensorShape& shape = tensor.shape();
+  const int paths = steering.padded_count();
+  const cpu::RealMatrix<T> opener = end_response<T>(steering, 2 - first_mode);
+  auto opened = cpu::RealMatrix<T>::unset(shape[first_mode] * shape[first_mode + 1], paths);
   constexpr bool widen = std::is_same_v<T, double>;
   Table widened(widen ? tensor.slab(0, 0).rows : 0, tensor.slab(0, 0).columns);
-  for (int index = 0; index < 2 * delays; ++index) {
-    const cpu::Block<const float> stored = tensor.slab(index / delays, index % delays);
-    cpu::Block<const T> slab{};
-    if constexpr (widen) {
-      using Stored = Eigen::Map<const cpu::RealMatrix<float>::Dense>;
-      widened.array() = Stored(stored.data, stored.rows, stored.columns).cast<double>();
-      slab = widened.all();
-    } else {
-      slab = stored;
-    }
-    cpu::multiply(transpose ? slab.transposed() : slab, opener.all(), opened.all());
-    for (std::size_t i = 0; i < Count; ++i) {
-      cpu::column_dots(opened.all(), closers[i].all(), dots.row(0));
-      sums[i].array().row(index) = dots.array().row(0).template cast<double>();
+  Table sums(2 * cpu::closed_rows, paths);
+  for (int part = 0; part < 2; ++part) {
+    for (int k = 0; k < shape[delay_mode]; ++k) {
+      const cpu::Block<const float> stored = tensor.slab(part, k);
+      cpu::Block<const T> slab{};
+      if constexpr (widen) {
+        using Stored = Eigen::Map<const cpu::RealMatrix<float>::Dense>;
+        widened.array() = Stored(stored.data, stored.rows, stored.columns).cast<double>();
+        slab = widened.all();
+      } else {
+        slab = stored;
+      }
+      cpu::multiply(first_mode == 0 ? slab : slab.transposed(), opener.all(), opened.all());
+      cpu::close_end(steering, first_mode, k, opened.all(),
+                     sums.all().part(part * cpu::closed_rows, 0, cpu::closed_rows, paths));
     }
   }
   return sums;
 }
 
-Eigen::VectorXcd close_delay(const Table& sums, const Table& delay, int count) {
-  Table parts(2, sums.columns());
-  for (int part = 0; part < 2; ++part) {
-    cpu::column_dots(sums.all().part(part * delay.rows(), 0, delay.rows(), sums.columns()),
-                     delay.all(), parts.row(part));
+/// Fills the bases of one end's slopes. The transmitter's pass also fills the value and the
+/// delay's.
+void project_end(const RealTensor& tensor, const cpu::Steering& steering, Precision precision,
+                 int first_mode, Eigen::MatrixXcd& by_basis) {
+  if (steering.count() == 0) {
+    return;
   }
-  Eigen::VectorXcd closed(count);
-  for (int p = 0; p < count; ++p) {
-    closed[p] = {parts(0, p), parts(1, p)};
+  const Table sums = precision == Precision::single
+                         ? contract_in<float>(tensor, steering, first_mode)
+                         : contract_in<double>(tensor, steering, first_mode);
+  const auto take = [&](int row, int basis) {
+    for (int p = 0; p < steering.count(); ++p) {
+      by_basis(p, basis) = {sums(row, p), sums(cpu::closed_rows + row, p)};
+    }
+  };
+  take(cpu::closed_slow_slope, 1 + first_mode);
+  take(cpu::closed_fast_slope, 2 + first_mode);
+  if (first_mode == 0) {
+    take(cpu::closed_value, 0);
+    take(cpu::closed_delay_slope, 1 + delay_mode);
   }
-  return closed;
-}
-
-template <typename T>
-Projections project_in(const RealTensor& tensor, const Steering& steering) {
-  const auto& [count, a, d] = steering;
-  const auto sums = contract<T, 3>(
-      tensor, false, khatri_rao<T>(a[2], a[3]),
-      {khatri_rao<T>(a[0], a[1]), khatri_rao<T>(d[0], a[1]), khatri_rao<T>(a[0], d[1])});
-  Projections projections{close_delay(sums[0], a[delay_mode], count), {}};
-  projections.slope.setZero(count, mode_count);
-  projections.slope.col(0) = close_delay(sums[1], a[delay_mode], count);
-  projections.slope.col(1) = close_delay(sums[2], a[delay_mode], count);
-  projections.slope.col(delay_mode) = close_delay(sums[0], d[delay_mode], count);
-  return projections;
-}
-
-template <typename T>
-std::array<Table, 2> receiver_sums(const RealTensor& tensor, const Steering& steering) {
-  const auto& [count, a, d] = steering;
-  return contract<T, 2>(tensor, true, khatri_rao<T>(a[0], a[1]),
-                        {khatri_rao<T>(d[2], a[3]), khatri_rao<T>(a[2], d[3])});
 }
 
 }  // namespace
@@ -186,51 +151,38 @@ Vector5 grid_apertures(const TensorShape& shape) {
   return variances;
 }
 
-Steering::Steering(const TensorShape& shape, std::span<const Vector5> frequencies)
-    : count(static_cast<int>(frequencies.size())) {
-  for (int mode = 0; mode < mode_count; ++mode) {
-    value[mode] = Table(shape[mode], cpu::padded_paths(count));
-    slope[mode] = Table(shape[mode], cpu::padded_paths(count));
-    for (int p = 0; p < count; ++p) {
-      steer(frequencies[p][mode], p, value[mode], slope[mode]);
-    }
-  }
-}
-
 cpu::RealMatrix<float> steering_grid(int extent, int count) {
   SCATTERLOC_EXPECT(extent > 0 && count > 0);
+  constexpr int run = 256;  // a long band's grid would take much memory in double
   cpu::RealMatrix<float> grid(extent, count);
-  Table value(extent, 1);
-  Table slope(extent, 1);
-  for (int column = 0; column < count; ++column) {
-    steer(2 * pi * column / count, 0, value, slope);
-    grid.array().col(column) = value.array().col(0).cast<float>();
+  std::vector<Vector5> steps;
+  for (int first = 0; first < count; first += run) {
+    steps.clear();
+    for (int column = first; column < std::min(first + run, count); ++column) {
+      steps.emplace_back(Vector5::Constant(2 * pi * column / count));
+    }
+    const cpu::Steering steering({{extent, 1, 1, 1, 1}}, steps);
+    for (int m = 0; m < extent; ++m) {
+      std::copy_n(steering.value<float>(0).row(m), steering.count(), grid.row(m) + first);
+    }
   }
   return grid;
 }
 
-Table inner_products(const Table& left, int count, const Table& right) {
-  SCATTERLOC_EXPECT(left.rows() == right.rows() && count <= left.columns());
-  Table products = Table::unset(count, right.columns());
-  cpu::multiply(left.all().part(0, 0, left.rows(), count).transposed(), right.all(),
-                products.all());
-  return products;
+Projections project(const RealTensor& tensor, const cpu::Steering& steering, Precision precision) {
+  SCATTERLOC_EXPECT(steering.shape() == tensor.shape());
+  Projections projections{Eigen::MatrixXcd::Zero(steering.count(), basis_count)};
+  project_end(tensor, steering, precision, 0, projections.by_basis);
+  return projections;
 }
 
-Projections project(const RealTensor& tensor, const Steering& steering, Precision precision) {
-  return precision == Precision::single ? project_in<float>(tensor, steering)
-                                        : project_in<double>(tensor, steering);
-}
-
-void add_receiver_slopes(const RealTensor& tensor, const Steering& steering, Precision precision,
-                         Projections& projections) {
-  SCATTERLOC_EXPECT(projections.slope.rows() == steering.count);
-  const auto sums = precision == Precision::single ? receiver_sums<float>(tensor, steering)
-                                                   : receiver_sums<double>(tensor, steering);
-  for (int i = 0; i < 2; ++i) {
-    projections.slope.col(2 + i) = close_delay(sums[i], steering.value[delay_mode], steering.count);
+void add_receiver_slopes(const RealTensor& tensor, const cpu::Steering& steering,
+                         Precision precision, Projections& projections) {
+  SCATTERLOC_EXPECT(projections.by_basis.rows() == steering.count());
+  if (!projections.has_receiver_slopes) {
+    project_end(tensor, steering, precision, 2, projections.by_basis);
+    projections.has_receiver_slopes = true;
   }
-  projections.has_receiver_slopes = true;
 }
 
 }  // namespace scatterloc

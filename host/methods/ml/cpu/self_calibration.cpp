@@ -123,7 +123,7 @@ class EndSlopes {
 
 /// Parameter by element: the inner products of J_e with the derivatives by the gains and the
 /// geometry.
-Eigen::MatrixXcd with_paths(const EndSlopes& slopes, const NormalEquations& equations,
+Eigen::MatrixXcd with_paths(const EndSlopes& slopes, const NormalEquations<double>& equations,
                             std::span<const PathJacobian> jacobians,
                             const Eigen::VectorXcd& gains) {
   std::array<ComplexTable, basis_count> bases;
@@ -169,7 +169,7 @@ std::array<Eigen::VectorXcd, 2> element_gains(const PortLink& link, const Eigen:
 }
 
 void add_element_errors(const PortLink& link, std::span<const PathJacobian> jacobians,
-                        const CalibrationState& state, NormalEquations& equations) {
+                        const CalibrationState& state, NormalEquations<double>& equations) {
   using Run = ErrorPriors::Run;
   const std::vector<Run>& runs = link.element_errors.runs();
   const int origin = equations.first_element_error();

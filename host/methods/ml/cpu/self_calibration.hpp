@@ -12,7 +12,7 @@ std::array<Eigen::VectorXcd, 2> element_gains(const PortLink& link, const Eigen:
 /// A fit, as far as the errors' part of its normal equations needs it.
 struct CalibrationState {
   const PortPaths& paths;
-  const PortPaths::FormGrams& grams;
+  const cpu::FormGrams<double>& grams;
   const Contractions& residual;
   const Eigen::VectorXcd& gains;
   const Eigen::VectorXd& ridges;
@@ -22,6 +22,6 @@ struct CalibrationState {
 
 /// Fills the errors' columns and their descent.
 void add_element_errors(const PortLink& link, std::span<const PathJacobian> jacobians,
-                        const CalibrationState& state, NormalEquations& equations);
+                        const CalibrationState& state, NormalEquations<double>& equations);
 
 }  // namespace scatterloc

@@ -82,7 +82,7 @@ void check_against_finite_differences(const TensorShape& shape, int count, Preci
   const RandomProblem problem(shape, count);
   const RealTensor tensor(tensor_of(shape, problem.data));
   GridFit fit(tensor, {problem.frequencies, Eigen::VectorXd::Constant(count, ridge), precision});
-  const NormalEquations equations = fit.linearize(problem.jacobians);
+  const NormalEquations<double> equations = fit.linearize(problem.jacobians);
   const int size = equations.matrix.rows();
 
   const Eigen::VectorXcd residual =

@@ -134,7 +134,7 @@ TEST_P(PortFitting, TheMatrixMatchesFiniteDifferencesOfTheTensor) {
     Problem problem(link, count, 0);
     problem.paths.noise = 0;
     PortFit fit(problem.fitted, problem.paths);
-    const NormalEquations equations = fit.linearize(problem.jacobians);
+    const NormalEquations<double> equations = fit.linearize(problem.jacobians);
     const int size = equations.matrix.rows();
 
     std::vector<Eigen::VectorXcd> slopes(size, Eigen::VectorXcd::Zero(link.shape().size()));
