@@ -7,6 +7,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
+#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/fit/steering.hpp"
 #include "kernels/cpu/gemm.hpp"
 
@@ -72,14 +73,21 @@ Response::Response(const LinkSetup& link, int which) : first_mode_(2 * which) {
       weights_ = ComplexTable(weights.rows(), weights.cols(), weights);
       mean_power_ = weights.squaredNorm();
       const int last = elements() - 1;
-      mirrored_weights_ = {
-          ComplexTable(ports(), last / 2 + 1,
-                       [&](int port, int e) {
-                         return weights(port, e) + (2 * e < last ? weights(port, last - e) : 0.0);
-                       }),
-          ComplexTable(ports(), last / 2 + 1, [&](int port, int e) {
-            return std::complex(0.0, 1.0) * (weights(port, e) - weights(port, last - e));
-          })};
+      const int half = last / 2 + 1;
+      mirrored_weights_ = cpu::RealMatrix<double>(2 * ports(), 2 * half);
+      for (int port = 0; port < ports(); ++port) {
+        for (int e = 0; e < half; ++e) {
+          const std::complex<double> here = weights(port, e);
+          const std::complex<double> mirrored = weights(port, last - e);
+          const std::complex<double> sum = 2 * e < last ? here + mirrored : here;
+          mirrored_weights_(port, e) = sum.real();
+          mirrored_weights_(ports() + port, e) = sum.imag();
+          mirrored_weights_(port, half + e) = -(here - mirrored).imag();
+          mirrored_weights_(ports() + port, half + e) = (here - mirrored).real();
+        }
+      }
+      rounded_weights_ = cpu::RealMatrix<float>::unset(2 * ports(), 2 * half);
+      cpu::convert(mirrored_weights_.all(), rounded_weights_.all());
       return;
     }
   }
@@ -113,19 +121,34 @@ ComplexTable Response::centred_forms(std::span<const Vector5> frequencies, int s
   return forms;
 }
 
-ComplexTable Response::weigh_mirrored(const ComplexTable& half) const {
-  const auto& [by_re, by_im] = mirrored_weights_;
-  const auto signals = half.all().part(0, 0, by_re.columns(), half.columns());
+ComplexTable Response::weigh_mirrored(const ComplexTable& half, int first_rough) const {
+  const int depth = mirrored_weights_.columns() / 2;
+  const int rough_columns = half.columns() - first_rough;
+  const std::array signals{half.re.all(), half.im.all()};
   auto at_ports = ComplexTable::unset(ports(), half.columns());
-  cpu::multiply(by_re.re.all(), signals.re, at_ports.re.all());
-  cpu::multiply(by_re.im.all(), signals.re, at_ports.im.all());
-  cpu::multiply(by_im.re.all(), signals.im, at_ports.re.all(), cpu::Update::add);
-  cpu::multiply(by_im.im.all(), signals.im, at_ports.im.all(), cpu::Update::add);
+  const std::array outputs{at_ports.re.all(), at_ports.im.all()};
+  auto rough = cpu::RealMatrix<float>::unset(2 * depth, rough_columns);
+  auto sums = cpu::RealMatrix<float>::unset(ports(), rough_columns);
+  for (int part = 0; part < 2; ++part) {
+    cpu::convert(signals[part].part(0, first_rough, depth, rough_columns),
+                 rough.all().part(part * depth, 0, depth, rough_columns));
+  }
+  for (int part = 0; part < 2; ++part) {
+    for (int given = 0; given < 2; ++given) {
+      cpu::multiply(mirrored_weights_.all().part(part * ports(), given * depth, ports(), depth),
+                    signals[given].part(0, 0, depth, first_rough),
+                    outputs[part].part(0, 0, ports(), first_rough),
+                    given == 0 ? cpu::Update::assign : cpu::Update::add);
+    }
+    cpu::multiply(rounded_weights_.all().part(part * ports(), 0, ports(), 2 * depth), rough.all(),
+                  sums.all());
+    cpu::convert(sums.all(), outputs[part].part(0, first_rough, ports(), rough_columns));
+  }
   return at_ports;
 }
 
 ResponseTable Response::at(std::span<const Vector5> frequencies,
-                           const Eigen::VectorXcd& element_gains) const {
+                           const Eigen::VectorXcd& element_gains, Precision slopes) const {
   SCATTERLOC_EXPECT(element_gains.size() == 0 || element_gains.size() == elements());
   const auto count = static_cast<int>(frequencies.size());
   const int padded = cpu::padded_paths(count);
@@ -139,7 +162,8 @@ ResponseTable Response::at(std::span<const Vector5> frequencies,
     table.forms =
         has_weights() ? cpu::product<double>(weights_.all(), signals.all()) : std::move(signals);
   } else if (has_weights()) {
-    table.forms = weigh_mirrored(centred_forms(frequencies, (slow_places + 1) / 2));
+    table.forms = weigh_mirrored(centred_forms(frequencies, (slow_places + 1) / 2),
+                                 (slopes == Precision::single ? 1 : 1 + sides()) * padded);
   } else {
     table.forms = centred_forms(frequencies, slow_places);
   }
@@ -201,6 +225,29 @@ void ScannedArray::project(std::span<const Complex> vectors, int rows, int inner
   values_.swap(spare_);
 }
 
+void ScannedArray::project_on_circle(std::span<const Complex> tones, int rows, int inner) {
+  const auto count = static_cast<int>(tones.size() / rows);
+  if (size_ == 0 || inner == 1 || count < 3) {
+    project(tones, rows, inner);
+    return;
+  }
+  const auto outer = static_cast<std::ptrdiff_t>(size_ / rows / inner);
+  size_ = size_ / rows * count;
+  spare_.resize(std::max(spare_.size(), size_));
+  const std::int64_t work = complex_product_work * rows * static_cast<std::int64_t>(size_) / 2;
+  split_work(outer, 1, work, [&](std::ptrdiff_t first, std::ptrdiff_t end) {
+    for (std::ptrdiff_t slab = first; slab < end; ++slab) {
+      const cpu::RowMajor<const Complex> in{&values_[slab * rows * inner], inner};
+      Complex* out = &spare_[slab * count * inner];
+      // The point half way round, if there is one, is its own opposite and is written twice.
+      cpu::multiply({count / 2, inner, rows}, {&tones[1], 1, count}, in, {out + inner, inner},
+                    {.conjugate_a = true, .mirrored = out + std::ptrdiff_t{count - 1} * inner});
+      cpu::multiply({1, inner, rows}, {tones.data(), 1, count}, in, {out, inner});
+    }
+  });
+  values_.swap(spare_);
+}
+
 ResponseScan::ResponseScan(const Response& response, int fineness) : ports_(response.ports()) {
   for (int side = 0; side < 2; ++side) {
     places_[side] = static_cast<int>(response.places(side).size());
@@ -248,7 +295,7 @@ void ResponseScan::ports_to_elements(ScannedArray& array, int inner) const {
 void ResponseScan::elements_to_grid(ScannedArray& array, int inner) const {
   for (int side = 1; side >= 0; inner *= points_[side--]) {
     if (places_[side] > 1) {
-      array.project(tones_[side], places_[side], inner);
+      array.project_on_circle(tones_[side], places_[side], inner);
     }
   }
 }

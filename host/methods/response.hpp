@@ -57,9 +57,10 @@ class Response {
   /// varies about this.
   double aperture(int side) const;
 
-  /// `element_gains`, unless empty, multiply the elements.
-  ResponseTable at(std::span<const Vector5> frequencies,
-                   const Eigen::VectorXcd& element_gains = {}) const;
+  /// `element_gains`, unless empty, multiply the elements. The derivatives may be no better than
+  /// `slopes`.
+  ResponseTable at(std::span<const Vector5> frequencies, const Eigen::VectorXcd& element_gains = {},
+                   Precision slopes = Precision::full) const;
 
   /// The weights' adjoint times `at_ports`.
   ComplexTable to_elements(cpu::ComplexBlock<const double> at_ports) const;
@@ -68,8 +69,9 @@ class Response {
   /// The first `slow_places` rows of elements by (form, path), phased about the array's middle.
   ComplexTable centred_forms(std::span<const Vector5> frequencies, int slow_places) const;
 
-  /// The weights times centred_forms(), from the first half of its rows.
-  ComplexTable weigh_mirrored(const ComplexTable& half) const;
+  /// The weights times centred_forms(), from the first half of its rows. The columns from
+  /// `first_rough` on are summed in float.
+  ComplexTable weigh_mirrored(const ComplexTable& half, int first_rough) const;
 
   int first_mode_;
   std::array<std::vector<int>, 2> places_;
@@ -77,7 +79,10 @@ class Response {
   ComplexTable weights_;  // port by element; empty for the identity
   /// What the real and the imaginary part of an element's signal give at the ports, along with its
   /// conjugate at the mirrored element: port by element of the first half.
-  std::array<ComplexTable, 2> mirrored_weights_;
+  /// Their parts are stacked, real over imaginary; those for the signal's real part are on the
+  /// left.
+  cpu::RealMatrix<double> mirrored_weights_;
+  cpu::RealMatrix<float> rounded_weights_;  // the same
   double mean_power_;
 };
 
@@ -89,6 +94,10 @@ class ScannedArray {
 
   /// As cpu::project_rows, along an axis of `rows` whose entries are `inner` apart.
   void project(std::span<const Complex> vectors, int rows, int inner);
+
+  /// The same for tones at equal steps around the circle. Opposite ones are conjugates, which
+  /// nearly halves the work.
+  void project_on_circle(std::span<const Complex> tones, int rows, int inner);
 
  private:
   AlignedVector<Complex> values_, spare_;

@@ -5,7 +5,6 @@
 #include <span>
 #include <type_traits>
 
-#include "kernels/common/expect.hpp"
 #include "kernels/common/tensor.hpp"
 #include "kernels/cpu/real_matrix.hpp"
 
@@ -102,41 +101,13 @@ ComplexMatrix<T> product(std::type_identity_t<ComplexBlock<const T>> a,
 
 /// A^H A, in half the multiplications of a product: its real part is symmetric and its imaginary
 /// part antisymmetric, so their sum holds both. A has a multiple of four columns.
+void write_gram(ComplexBlock<const double> a, ComplexBlock<float> gram);
+void write_gram(ComplexBlock<const double> a, ComplexBlock<double> gram);
+
 template <typename Sum = double>
 ComplexMatrix<Sum> gram_of(ComplexBlock<const double> a) {
-  const int rows = a.rows();
-  const int order = a.columns();
-  SCATTERLOC_EXPECT(order % 4 == 0);
-  auto parts = RealMatrix<Sum>::unset(2 * rows, order);  // the real ones, then the imaginary
-  auto mixed = RealMatrix<Sum>::unset(2 * rows, order);
-  using Row = Eigen::ArrayX<Sum>;
-  for (int r = 0; r < rows; ++r) {
-    auto re = Row::Map(parts.row(r), order);
-    auto im = Row::Map(parts.row(rows + r), order);
-    re = Eigen::ArrayXd::Map(a.re.row(r), order).template cast<Sum>();
-    im = Eigen::ArrayXd::Map(a.im.row(r), order).template cast<Sum>();
-    Row::Map(mixed.row(r), order) = Sum{0.5} * (im + re);
-    Row::Map(mixed.row(rows + r), order) = Sum{0.5} * (im - re);
-  }
-  auto both = RealMatrix<Sum>::unset(order, order);
-  multiply(parts.all().transposed(), mixed.all(), both.all());
-  auto gram = ComplexMatrix<Sum>::unset(order, order);
-  constexpr int side = 16 / sizeof(Sum);  // Eigen transposes a square of vectors in registers
-  using Tile = Eigen::Array<Sum, side, side, Eigen::RowMajor>;
-  const Eigen::OuterStride<> stride(both.all().row_stride);
-  const auto tile = [stride](Block<Sum> matrix, int row, int column) {
-    return Tile::Map(matrix.row(row) + column, stride);
-  };
-  const Block<Sum> halves = both.all();
-  const ComplexBlock<Sum> entries = gram.all();
-  for (int p = 0; p < order; p += side) {
-    for (int q = 0; q < order; q += side) {
-      Tile mirrored = tile(halves, q, p);
-      mirrored.transposeInPlace();
-      tile(entries.re, p, q) = tile(halves, p, q) + mirrored;
-      tile(entries.im, p, q) = tile(halves, p, q) - mirrored;
-    }
-  }
+  auto gram = ComplexMatrix<Sum>::unset(a.columns(), a.columns());
+  write_gram(a, gram.all());
   return gram;
 }
 
@@ -177,17 +148,6 @@ void scaled_powers(const Complex* values, std::span<const float> row_scales,
                    std::span<const float> column_scales, float* powers);
 
 /// For each column j, the sum over i of conj(A(i, j)) * B(i, j).
-inline Eigen::VectorXcd column_dots(ComplexBlock<const double> a, ComplexBlock<const double> b) {
-  RealMatrix<double> parts(4, a.columns());
-  column_dots(a.re, b.re, parts.row(0));
-  column_dots(a.im, b.im, parts.row(1));
-  column_dots(a.re, b.im, parts.row(2));
-  column_dots(a.im, b.re, parts.row(3));
-  Eigen::VectorXcd dots(a.columns());
-  for (int j = 0; j < a.columns(); ++j) {
-    dots[j] = {parts(0, j) + parts(1, j), parts(2, j) - parts(3, j)};
-  }
-  return dots;
-}
+Eigen::VectorXcd column_dots(ComplexBlock<const double> a, ComplexBlock<const double> b);
 
 }  // namespace scatterloc::cpu

@@ -31,7 +31,7 @@ HWY_INLINE void multiply_wide(Words x, std::uint32_t factor, Words& high, Words&
   const Words even = hn::BitCast(words, hn::MulEven(x, hn::Set(words, factor)));
   const Words odd = hn::BitCast(words, hn::MulEven(hn::Shuffle2301(x), hn::Set(words, factor)));
   high = hn::OddEven(odd, hn::Shuffle2301(even));
-  low = hn::OddEven(hn::Shuffle2301(odd), even);
+  low = x * hn::Set(words, factor);
 }
 
 HWY_INLINE Counters philox_round(const Counters& in, Words key0, Words key1) {

@@ -5,6 +5,7 @@
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/real_matrix.cpp"
+#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -32,6 +33,14 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column, int
 #pragma GCC unroll 16
   for (int i = 0; i < Rows * Vectors; ++i) {
     sums[i / Vectors][i % Vectors] = hn::Zero(d);
+  }
+  if (p.update !=
+      Update::assign) {  // a large C is far from the core, and is needed only at the end
+#pragma GCC unroll 8
+    for (int r = 0; r < Rows; ++r) {
+      hwy::Prefetch(p.c.row(row + r) + column);
+      hwy::Prefetch(p.c.row(row + r) + column + start(Vectors - 1) + hn::Lanes(d) - 1);
+    }
   }
   const T* a = p.a.row(row);
   const T* b = p.b.data + column;
@@ -141,8 +150,8 @@ HWY_INLINE int dot_strips(D d, Block<const T> a, Block<const T> b, T* dots, int 
   return column;
 }
 
-template <typename T>
-void column_dots_any(Block<const T> a, Block<const T> b, T* dots) {
+void dot_doubles(Block<const double> a, Block<const double> b, double* dots) {
+  using T = double;
   int column = dot_strips<4>(hn::ScalableTag<T>(), a, b, dots, 0);
   column = dot_strips<2>(hn::ScalableTag<T>(), a, b, dots, column);
   column = dot_strips<1>(hn::ScalableTag<T>(), a, b, dots, column);
@@ -158,14 +167,6 @@ void multiply_doubles(Block<const double> a, Block<const double> b, Block<double
   multiply_any<double>({a, b, c, update});
 }
 
-void dot_floats(Block<const float> a, Block<const float> b, float* dots) {
-  column_dots_any(a, b, dots);
-}
-
-void dot_doubles(Block<const double> a, Block<const double> b, double* dots) {
-  column_dots_any(a, b, dots);
-}
-
 }  // namespace
 }  // namespace scatterloc::cpu::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -175,7 +176,6 @@ namespace scatterloc::cpu {
 
 HWY_EXPORT(multiply_floats);
 HWY_EXPORT(multiply_doubles);
-HWY_EXPORT(dot_floats);
 HWY_EXPORT(dot_doubles);
 
 namespace {
@@ -203,11 +203,6 @@ void multiply(Block<const double> a, Block<const double> b, Block<double> c, Upd
   SCATTERLOC_EXPECT(a.rows == c.rows && a.columns == b.rows && b.columns == c.columns);
   SCATTERLOC_EXPECT(b.column_stride == 1 && c.column_stride == 1);
   multiply_in_parts(HWY_DYNAMIC_DISPATCH(multiply_doubles), a, b, c, update);
-}
-
-void column_dots(Block<const float> a, Block<const float> b, float* dots) {
-  SCATTERLOC_EXPECT(a.rows == b.rows && a.columns == b.columns);
-  HWY_DYNAMIC_DISPATCH(dot_floats)(a, b, dots);
 }
 
 void column_dots(Block<const double> a, Block<const double> b, double* dots) {

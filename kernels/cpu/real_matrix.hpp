@@ -95,8 +95,11 @@ void multiply(Block<const float> a, Block<const float> b, Block<float> c,
 void multiply(Block<const double> a, Block<const double> b, Block<double> c,
               Update update = Update::assign);
 
+/// Copies a matrix into the other precision.
+void convert(Block<const double> from, Block<float> to);
+void convert(Block<const float> from, Block<double> to);
+
 /// dots[j] = sum over i of A(i, j) * B(i, j).
-void column_dots(Block<const float> a, Block<const float> b, float* dots);
 void column_dots(Block<const double> a, Block<const double> b, double* dots);
 
 }  // namespace scatterloc::cpu

@@ -27,25 +27,6 @@ constexpr int odd_lines(int entries) {
   return ((entries + entries_per_line - 1) / entries_per_line | 1) * entries_per_line;
 }
 
-/// One for each term of a pass.
-using Phasors = std::array<std::complex<double>, terms_per_pass>;
-
-Phasors steps_of(std::span<const PathTerm> terms, int mode) {
-  Phasors steps;
-  std::ranges::transform(terms, steps.begin(), [mode](const PathTerm& term) {
-    return std::polar(1.0, term.frequencies[mode]);
-  });
-  return steps;
-}
-
-std::complex<double> integer_power(std::complex<double> base, int exponent) {
-  std::complex<double> power = 1;
-  for (; exponent > 0; exponent /= 2, base *= base) {
-    power = exponent % 2 == 1 ? power * base : power;
-  }
-  return power;
-}
-
 /// The tensor as the product of two Khatri-Rao matrices. The trailing modes make a small right
 /// factor that stays in cache; the left one is made a few rows at a time.
 class Synthesizer {
@@ -59,7 +40,13 @@ class Synthesizer {
     while (split > 1 && shape.stride(split - 1) < least_columns) {
       --split;
     }
-    fill_steering(terms, split);
+    // The left modes are phased about their middles, and the last mode takes the gains.
+    for (int mode = 0; mode < mode_count; ++mode) {
+      const ToneStart first = mode == delay_mode ? ToneStart::gain
+                              : mode < split     ? ToneStart::centred
+                                                 : ToneStart::one;
+      write_tones({mode, shape[mode], first}, terms_, width_, steering_[mode]);
+    }
     fill_right(split);
 
     const int rows = static_cast<int>(shape.size() / shape.stride(split - 1));
@@ -118,12 +105,12 @@ class Synthesizer {
     start({{link.ends[tx_end].ports, link.ends[rx_end].ports, subcarriers, 1, 1}}, end_count + 1,
           terms);
     for (int end = 0; end < end_count; ++end) {
-      fill_port_response(link.ends[end], factors[end], terms, end);
+      fill_port_response(link.ends[end], factors[end], end);
     }
-    Phasors gains;
-    std::ranges::transform(terms, gains.begin(),
-                           [&](const PathTerm& term) { return link.weight_scale * term.gain; });
-    write_tones(gains, steps_of(terms, delay_mode), subcarriers, link.subcarrier_offsets,
+    for (PathTerm& term : terms_) {
+      term.gain *= link.weight_scale;
+    }
+    write_tones({delay_mode, subcarriers, ToneStart::gain, link.subcarrier_offsets}, terms_, width_,
                 steering_[end_count]);
   }
 
@@ -148,36 +135,14 @@ class Synthesizer {
     SCATTERLOC_EXPECT(terms.size() <= terms_per_pass);
     shape_ = shape;
     modes_ = modes;
+    terms_.assign(terms.begin(), terms.end());
     count_ = static_cast<int>(terms.size());
     width_ = padded_width(count_);
   }
 
-  /// The left modes are phased about their middles; the last mode takes what that leaves over,
-  /// and the gains.
-  void fill_steering(std::span<const PathTerm> terms, int split) {
-    Phasors steps, powers, weights;
-    std::ranges::transform(terms, weights.begin(), &PathTerm::gain);
-    for (int mode = 0; mode < mode_count; ++mode) {
-      for (int p = 0; p < count_; ++p) {
-        const std::complex<double> half_step = std::polar(1.0, terms[p].frequencies[mode] / 2);
-        steps[p] = half_step * half_step;
-        powers[p] = mode == delay_mode ? weights[p] : 1.0;
-        if (mode < split) {
-          const std::complex<double> to_middle = integer_power(half_step, shape_[mode] - 1);
-          powers[p] = std::conj(to_middle);
-          weights[p] *= to_middle;
-        }
-      }
-      write_tones(powers, steps, shape_[mode], {}, steering_[mode]);
-    }
-  }
-
-  void fill_port_response(const PortModel& array, std::span<const Complex> factors,
-                          std::span<const PathTerm> terms, int end) {
+  void fill_port_response(const PortModel& array, std::span<const Complex> factors, int end) {
     for (int side = 0; side < 2; ++side) {
-      Phasors powers;
-      powers.fill(1);
-      write_tones(powers, steps_of(terms, 2 * end + side), array.elements[side], {}, sides_[side]);
+      write_tones({2 * end + side, array.elements[side]}, terms_, width_, sides_[side]);
     }
     const int elements = array.element_count();
     SCATTERLOC_EXPECT(factors.empty() || std::ssize(factors) == elements);
@@ -194,24 +159,6 @@ class Synthesizer {
       steering_[end].resize(static_cast<std::size_t>(array.ports) * width_);
       multiply({array.ports, width_, elements}, {array.weights.data(), elements},
                {elements_.data(), width_}, {steering_[end].data(), width_});
-    }
-  }
-
-  /// Row m becomes powers * steps^offsets[m], or steps^m without offsets; `powers` is used up.
-  /// Powers by recurrence in double lose nothing in a float.
-  void write_tones(Phasors& powers, const Phasors& steps, int rows, std::span<const int> offsets,
-                   AlignedVector<Complex>& tones) const {
-    tones.assign(static_cast<std::size_t>(rows) * width_, 0);
-    for (int m = 0; m < rows; ++m) {
-      const int skipped = m == 0 || offsets.empty() ? 0 : offsets[m] - offsets[m - 1] - 1;
-      for (int p = 0; p < count_ && skipped > 0; ++p) {
-        powers[p] *= integer_power(steps[p], skipped);
-      }
-      Complex* row = &tones[m * width_];
-      for (int p = 0; p < count_; ++p) {
-        row[p] = Complex(powers[p]);
-        powers[p] *= steps[p];
-      }
     }
   }
 
@@ -287,6 +234,7 @@ class Synthesizer {
   }
 
   TensorShape shape_;
+  std::vector<PathTerm> terms_;
   int modes_ = 0;  // in use; the others have extent 1
   int count_ = 0;
   int width_ = 0;

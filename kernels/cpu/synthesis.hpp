@@ -17,6 +17,23 @@ struct PathTerm {
   std::complex<double> gain;
 };
 
+enum class ToneStart {
+  one,      // at the first row
+  gain,     // the term's, likewise
+  centred,  // 1 at the middle row; the term's gain is turned to make up for it
+};
+
+/// Row m of a mode's tones is exp(j * frequency * offsets[m]), or with m itself if there are none.
+struct ToneRows {
+  int mode, count;
+  ToneStart start = ToneStart::one;
+  std::span<const int> offsets = {};
+};
+
+/// As row by term. Zeros fill each row up to `width`, which is a padded_width().
+void write_tones(const ToneRows& rows, std::span<PathTerm> terms, int width,
+                 AlignedVector<Complex>& tones);
+
 /// Writes the sum of the terms to `tensor`, which has shape.size() entries.
 void synthesize(const TensorShape& shape, std::span<const PathTerm> terms,
                 std::span<Complex> tensor);

@@ -16,56 +16,105 @@ namespace {
 
 namespace hn = hwy::HWY_NAMESPACE;
 
-struct BeamProduct {
-  Block<const float> beams, re, im;
-  Block<float> power;
+/// One slab of an array: element by inner, and beam by inner.
+struct BeamSlab {
+  Block<const float> beams;
+  const float* in[2];
+  float* out[2];  // the second is null for powers
+  std::ptrdiff_t inner;
 };
 
-template <int Rows, typename D>
-HWY_INLINE void power_tile(D d, const BeamProduct& p, int row, int column) {
-  hn::Vec<D> re[Rows];
-  hn::Vec<D> im[Rows];
-#pragma GCC unroll 6
-  for (int r = 0; r < Rows; ++r) {
-    re[r] = im[r] = hn::Zero(d);
-  }
-  for (int k = 0; k < p.beams.columns; ++k) {
-    const auto element_re = hn::LoadU(d, p.re.row(k) + column);
-    const auto element_im = hn::LoadU(d, p.im.row(k) + column);
-#pragma GCC unroll 6
-    for (int r = 0; r < Rows; ++r) {
-      const auto weight = hn::Set(d, p.beams.row(row + r)[k * p.beams.column_stride]);
-      re[r] = hn::MulAdd(weight, element_re, re[r]);
-      im[r] = hn::MulAdd(weight, element_im, im[r]);
+/// Beams [first, first + Pairs) and their opposites, for one vector of columns.
+template <int Pairs, bool Powers, typename D>
+HWY_INLINE void beam_tile(D d, const BeamSlab& slab, int first, int column) {
+  hn::Vec<D> sums[2][Pairs][2];  // cosines or sines, beam, part
+  const int ends[2] = {(slab.beams.rows + 1) / 2, slab.beams.rows};
+  const float* weights = slab.beams.data + first;
+  std::ptrdiff_t at = column;
+  int m = 0;
+#pragma GCC unroll 2
+  for (int half = 0; half < 2; ++half) {
+#pragma GCC unroll 3
+    for (int b = 0; b < Pairs; ++b) {
+      sums[half][b][0] = sums[half][b][1] = hn::Zero(d);
+    }
+    for (; m < ends[half]; ++m, at += slab.inner, weights += slab.beams.row_stride) {
+      const auto re = hn::LoadU(d, slab.in[0] + at);
+      const auto im = hn::LoadU(d, slab.in[1] + at);
+#pragma GCC unroll 3
+      for (int b = 0; b < Pairs; ++b) {
+        const auto weight = hn::Set(d, weights[b]);
+        sums[half][b][0] = hn::MulAdd(weight, re, sums[half][b][0]);
+        sums[half][b][1] = hn::MulAdd(weight, im, sums[half][b][1]);
+      }
     }
   }
-#pragma GCC unroll 6
-  for (int r = 0; r < Rows; ++r) {
-    hn::StoreU(hn::MulAdd(re[r], re[r], im[r] * im[r]), d, p.power.row(row + r) + column);
+  const auto write = [&](int beam, const hn::Vec<D>& re, const hn::Vec<D>& im) HWY_ATTR {
+    const std::ptrdiff_t place = beam * slab.inner + column;
+    if constexpr (Powers) {
+      hn::StoreU(hn::MulAdd(re, re, im * im), d, slab.out[0] + place);
+    } else {
+      hn::StoreU(re, d, slab.out[0] + place);
+      hn::StoreU(im, d, slab.out[1] + place);
+    }
+  };
+#pragma GCC unroll 3
+  for (int b = 0; b < Pairs; ++b) {
+    const int beam = first + b;
+    if (beam > 0 && 2 * beam < slab.beams.columns) {
+      write(slab.beams.columns - beam, sums[0][b][0] - sums[1][b][0],
+            sums[0][b][1] - sums[1][b][1]);
+    }
+    write(beam, sums[0][b][0] + sums[1][b][0], sums[0][b][1] + sums[1][b][1]);
   }
 }
 
-/// Does whole vectors of columns from `column` on, and returns the first that it left.
-template <typename D>
-HWY_INLINE int power_columns(D d, const BeamProduct& p, int column) {
-  constexpr int tile_rows = 6;  // fills AVX2's registers
+/// Columns [begin, end), which fill a vector at least. The last vector overlaps the one before.
+template <bool Powers, typename D>
+HWY_NOINLINE void beam_columns(D d, const BeamSlab& shared_slab, int begin, int end) {
+  const BeamSlab slab = shared_slab;  // a copy, which the stores cannot alias
   const int lanes = static_cast<int>(hn::Lanes(d));
-  for (; column + lanes <= p.power.columns; column += lanes) {
-    int row = 0;
-    for (; row + tile_rows <= p.power.rows; row += tile_rows) {
-      power_tile<tile_rows>(d, p, row, column);
+  const int pairs = slab.beams.columns / 2 + 1;
+  for (int next = begin; next < end; next += lanes) {
+    const int column = std::min(next, end - lanes);
+    int beam = 0;
+    for (; pairs - beam >= 3 && pairs - beam != 4; beam += 3) {  // one alone waits on its sums
+      beam_tile<3, Powers>(d, slab, beam, column);
     }
-    for (; row < p.power.rows; ++row) {
-      power_tile<1>(d, p, row, column);
+    for (; pairs - beam >= 2; beam += 2) {
+      beam_tile<2, Powers>(d, slab, beam, column);
+    }
+    if (beam < pairs) {
+      beam_tile<1, Powers>(d, slab, beam, column);
     }
   }
-  return column;
 }
 
-void form_power(Block<const float> beams, Block<const float> re, Block<const float> im,
-                Block<float> power) {
-  const BeamProduct p{beams, re, im, power};
-  power_columns(hn::CappedTag<float, 1>(), p, power_columns(hn::ScalableTag<float>(), p, 0));
+template <bool Powers, int Lanes = hn::MaxLanes(hn::ScalableTag<float>())>
+void beam_slab(const BeamSlab& slab, int begin, int end) {
+  if (end - begin >= Lanes) {
+    beam_columns<Powers>(hn::CappedTag<float, Lanes>(), slab, begin, end);
+  } else if constexpr (Lanes > 1) {
+    beam_slab<Powers, (Lanes > 4 ? Lanes / 2 : 1)>(slab, begin, end);
+  }
+}
+
+/// Columns [begin, end) of all slabs. Without `im`, `re` takes the powers.
+void write_beams(Block<const float> beams, const ElementArray& array, int begin, int end, float* re,
+                 float* im) {
+  for (std::ptrdiff_t i = 0; i < array.outer; ++i) {
+    const std::ptrdiff_t from = i * beams.rows * array.inner;
+    const std::ptrdiff_t to = i * beams.columns * array.inner;
+    const BeamSlab slab{beams,
+                        {array.re + from, array.im + from},
+                        {re + to, im == nullptr ? im : im + to},
+                        array.inner};
+    if (im == nullptr) {
+      beam_slab<true>(slab, begin, end);
+    } else {
+      beam_slab<false>(slab, begin, end);
+    }
+  }
 }
 
 /// A maximum takes several cycles, so this many vectors are in flight.
@@ -113,21 +162,41 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
-HWY_EXPORT(form_power);
+HWY_EXPORT(write_beams);
 HWY_EXPORT(highest_power);
 HWY_EXPORT(find_power);
 
-void product_power(Block<const float> beams, Block<const float> re, Block<const float> im,
-                   Block<float> power) {
-  SCATTERLOC_EXPECT(beams.rows == power.rows && beams.columns == re.rows && re.rows == im.rows);
-  SCATTERLOC_EXPECT(re.columns == power.columns && im.columns == power.columns);
+namespace {
+
+/// Splits the slabs if there are several, and else the columns.
+void write_beams_in_pieces(Block<const float> beams, const ElementArray& array, float* re,
+                           float* im) {
+  SCATTERLOC_EXPECT(beams.column_stride == 1 && array.outer > 0 && array.inner > 0);
   constexpr int cache_line = 16;
-  const auto kernel = HWY_DYNAMIC_DISPATCH(form_power);
-  const std::int64_t work = std::int64_t{2} * beams.rows * beams.columns * power.columns;
-  split_work(power.columns, cache_line, work, [&](int first, int end) {
-    kernel(beams, re.part(0, first, re.rows, end - first), im.part(0, first, im.rows, end - first),
-           power.part(0, first, power.rows, end - first));
+  const auto kernel = HWY_DYNAMIC_DISPATCH(write_beams);
+  const std::int64_t work = std::int64_t{array.outer} * beams.rows * beams.columns * array.inner;
+  if (array.outer == 1) {
+    split_work(array.inner, cache_line, work,
+               [&](int first, int end) { kernel(beams, array, first, end, re, im); });
+    return;
+  }
+  split_work(array.outer, 1, work, [&](int first, int end) {
+    const std::ptrdiff_t from = std::ptrdiff_t{first} * beams.rows * array.inner;
+    const std::ptrdiff_t to = std::ptrdiff_t{first} * beams.columns * array.inner;
+    kernel(beams, {array.re + from, array.im + from, end - first, array.inner}, 0, array.inner,
+           re + to, im == nullptr ? im : im + to);
   });
+}
+
+}  // namespace
+
+void form_beams(Block<const float> beams, const ElementArray& array, float* re, float* im) {
+  SCATTERLOC_EXPECT(im != nullptr);
+  write_beams_in_pieces(beams, array, re, im);
+}
+
+void form_beam_powers(Block<const float> beams, const ElementArray& array, float* powers) {
+  write_beams_in_pieces(beams, array, powers, nullptr);
 }
 
 float highest(std::span<const float> powers) {

@@ -7,9 +7,20 @@
 // The passes of a search over its whole grid, which is the largest array that it touches.
 namespace scatterloc::cpu {
 
-/// power = |beams * (re + j im)|^2, entry by entry, without storing the product.
-void product_power(Block<const float> beams, Block<const float> re, Block<const float> im,
-                   Block<float> power);
+/// A C-ordered complex array, outer by element by inner, with its two parts apart.
+struct ElementArray {
+  const float* re;
+  const float* im;
+  int outer, inner;
+};
+
+/// Turns the element axis into one of beams, each up to its sign. `beams` are real steering vectors
+/// (see Steering) at equal steps around the circle, as element by beam. Opposite ones differ only
+/// in the sign of their sines, which halves the work.
+void form_beams(Block<const float> beams, const ElementArray& array, float* re, float* im);
+
+/// The same, but only the squared magnitudes are stored.
+void form_beam_powers(Block<const float> beams, const ElementArray& array, float* powers);
 
 /// Zero if there are none.
 float highest(std::span<const float> powers);

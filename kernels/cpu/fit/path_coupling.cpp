@@ -44,7 +44,7 @@ HWY_INLINE void write_gram_tile(const Steering& steering, int first, int q, Bloc
   }
 }
 
-void write_gram(const Steering& steering, Block<double> gram) {
+void write_steering_gram(const Steering& steering, Block<double> gram) {
   for (int first = 0; first < gram.rows; first += path_lanes) {
     for (int q = first; q < gram.columns; q += static_cast<int>(hn::Lanes(PathTag<double>()))) {
       write_gram_tile(steering, first, q, gram);
@@ -239,7 +239,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
-HWY_EXPORT(write_gram);
+HWY_EXPORT(write_steering_gram);
 HWY_EXPORT(sum_paths);
 HWY_EXPORT(couple_grid_floats);
 HWY_EXPORT(couple_grid_doubles);
@@ -258,7 +258,7 @@ template <typename T>
 
 RealMatrix<double> gram_of(const Steering& steering) {
   auto gram = RealMatrix<double>::unset(steering.padded_count(), steering.padded_count());
-  HWY_DYNAMIC_DISPATCH(write_gram)(steering, gram.all());
+  HWY_DYNAMIC_DISPATCH(write_steering_gram)(steering, gram.all());
   return gram;
 }
 

@@ -4,7 +4,6 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/grid_fit.hpp"
-#include "kernels/common/split_work.hpp"
 #include "kernels/cpu/fit/beam_power.hpp"
 #include "kernels/cpu/fit/path_coupling.hpp"
 
@@ -76,9 +75,8 @@ class GridOperations final : public CpuSearch {
   RealTensor tensor_;
   TensorShape grid_;
   std::array<Floats, mode_count> beams_;
-  Floats bins_;  // (part, delay bin) by antenna pair
-  Floats stages_;
-  Floats partial_;  // both parts, with beams in all modes but the first
+  Floats bins_;                   // (part, delay bin) by antenna pair
+  std::array<Floats, 2> stages_;  // both parts of a bin, as its axes become beams
   Floats power_;
 };
 
@@ -87,8 +85,7 @@ GridOperations::GridOperations(const ChannelTensor& tensor)
       tensor_(tensor),
       grid_(grid()),
       bins_(Floats::unset(2 * grid_[delay_mode], tensor_.part(0).columns)),
-      stages_(Floats::unset(2, beam_count(grid_))),
-      partial_(Floats::unset(2, beam_count(grid_))),
+      stages_{Floats::unset(2, beam_count(grid_)), Floats::unset(2, beam_count(grid_))},
       power_(Floats::unset(1, beam_count(grid_))) {
   for (int mode = 0; mode < mode_count; ++mode) {
     beams_[mode] = steering_grid(tensor_.shape()[mode], grid_[mode]);
@@ -122,42 +119,35 @@ void GridOperations::form_beams(int bin, const Model& model) {
   Floats weighted = Floats::unset(shape.rows(), model.transmit.columns());
   for (int part = 0; part < 2; ++part) {
     const int row = part * grid_[delay_mode] + bin;
-    std::copy_n(bins_.row(row), bins_.columns(), stages_.row(0));
+    float* residual = stages_[0].row(part);
+    std::copy_n(bins_.row(row), bins_.columns(), residual);
     cpu::khatri_rao(model.weights.all().part(row, 0, 1, weighted.columns()), model.transmit.all(),
                     weighted.all());
     cpu::multiply(weighted.all().part(0, 0, shape.rows(), model.receive.rows()),
-                  model.receive.all(), {stages_.row(0), shape.rows(), receivers, receivers},
+                  model.receive.all(), {residual, shape.rows(), receivers, receivers},
                   cpu::Update::subtract);
+  }
 
-    // The element axes become beam axes one by one, the fastest first while the data is smallest.
-    const float* from = stages_.row(0);
-    int outer = bins_.columns();
-    int inner = 1;
-    for (int mode = delay_mode - 1; mode > 0; --mode) {
-      float* to = mode == 1 ? partial_.row(part) : stages_.row(mode % 2);
-      const int elements = shape[mode];
-      const int beams = grid_[mode];
-      outer /= elements;
-      if (inner == 1) {
-        cpu::multiply({from, outer, elements, elements}, beams_[mode].all(),
-                      {to, outer, beams, beams});
+  // The element axes become beam axes one by one, the fastest first while the data is smallest.
+  int outer = bins_.columns();
+  int inner = 1;
+  for (int mode = delay_mode - 1; mode >= 0; inner *= grid_[mode--]) {
+    const Floats& from = stages_[1 - mode % 2];
+    Floats& to = stages_[mode % 2];
+    const cpu::Block<const float> beams = beams_[mode].all();
+    outer /= beams.rows;
+    const cpu::ElementArray array{from.row(0), from.row(1), outer, inner};
+    if (mode == 0) {
+      cpu::form_beam_powers(beams, array, power_.row(0));
+    } else if (inner > 1) {
+      cpu::form_beams(beams, array, to.row(0), to.row(1));
+    } else {
+      for (int part = 0; part < 2; ++part) {
+        cpu::multiply({from.row(part), outer, beams.rows, beams.rows}, beams,
+                      {to.row(part), outer, beams.columns, beams.columns});
       }
-      const std::int64_t work = std::int64_t{outer} * elements * beams * inner;
-      split_work(inner > 1 ? outer : 0, 1, work, [&](int first, int end) {
-        for (int i = first; i < end; ++i) {
-          cpu::multiply(beams_[mode].all().transposed(),
-                        {from + i * elements * inner, elements, inner, inner},
-                        {to + i * beams * inner, beams, inner, inner});
-        }
-      });
-      inner *= beams;
-      from = to;
     }
   }
-  const int inner = power_.columns() / grid_[0];
-  cpu::product_power(beams_[0].all().transposed(), {partial_.row(0), shape[0], inner, inner},
-                     {partial_.row(1), shape[0], inner, inner},
-                     {power_.row(0), grid_[0], inner, inner});
 }
 
 }  // namespace

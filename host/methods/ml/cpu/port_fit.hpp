@@ -22,7 +22,7 @@ class PortFit final : public CpuFit {
 
   /// Other paths, as the elements that this fit has estimated would see them.
   PortPaths probes(std::span<const Vector5> at) const {
-    return {tensor_.responses, at, element_gains_};
+    return {tensor_.responses, at, element_gains_, precision};
   }
 
   std::complex<double> physical_gain(int p, double tensor_scale) const override {

@@ -117,9 +117,9 @@ void contract_to_transmitter_in_double(const PortPaths& paths, const ChannelTens
 }  // namespace
 
 PortPaths::PortPaths(const Responses& responses, std::span<const Vector5> frequencies,
-                     const std::array<Eigen::VectorXcd, 2>& element_gains)
-    : tables_{responses[0].at(frequencies, element_gains[0]),
-              responses[1].at(frequencies, element_gains[1]),
+                     const std::array<Eigen::VectorXcd, 2>& element_gains, Precision slopes)
+    : tables_{responses[0].at(frequencies, element_gains[0], slopes),
+              responses[1].at(frequencies, element_gains[1], slopes),
               responses[band_response].at(frequencies)} {}
 
 Eigen::MatrixXd PortPaths::apertures() const {

@@ -18,9 +18,10 @@ using ResponseOverlaps = std::array<ComplexTable, response_count>;
 /// inner product of two is a product of entries of three small Gram matrices.
 class PortPaths {
  public:
-  /// `element_gains` are each end's, or empty.
+  /// `element_gains` are each end's, or empty. `slopes` is as in Response::at.
   PortPaths(const Responses& responses, std::span<const Vector5> frequencies,
-            const std::array<Eigen::VectorXcd, 2>& element_gains = {});
+            const std::array<Eigen::VectorXcd, 2>& element_gains = {},
+            Precision slopes = Precision::full);
 
   int count() const { return tables_[0].count; }
   int padded() const { return tables_[0].padded; }

@@ -64,8 +64,7 @@ Table contract_in(const RealTensor& tensor, const cpu::Steering& steering, int f
       const cpu::Block<const float> stored = tensor.slab(part, k);
       cpu::Block<const T> slab{};
       if constexpr (widen) {
-        using Stored = Eigen::Map<const cpu::RealMatrix<float>::Dense>;
-        widened.array() = Stored(stored.data, stored.rows, stored.columns).cast<double>();
+        cpu::convert(stored, widened.all());
         slab = widened.all();
       } else {
         slab = stored;
