@@ -21,10 +21,14 @@ SCATTERLOC_HOST_DEVICE double surface_density(const ChannelSettings& settings,
 /// The first cell whose cumulative share exceeds `share`.
 SCATTERLOC_HOST_DEVICE int find_cell(const SamplingCell* cells, int count, double share) {
   int low = 0;
-  while (count > 1) {  // without a branch, which would be mispredicted half of the time
-    const int half = count / 2;
-    low += half * static_cast<int>(cells[low + half - 1].cumulative <= share);
-    count -= half;
+  int high = count - 1;
+  while (low < high) {
+    const int middle = (low + high) / 2;
+    if (cells[middle].cumulative > share) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
   }
   return low;
 }

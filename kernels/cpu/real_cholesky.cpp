@@ -119,23 +119,17 @@ Eigen::VectorXd solution_of(Block<T> factored, int side) {
   return x.template cast<double>();
 }
 
-template RealMatrix<float> linear_system(int, int);
-template RealMatrix<double> linear_system(int, int);
-template bool factor_cholesky(Block<float>);
-template bool factor_cholesky(Block<double>);
-template Eigen::VectorXd solution_of(Block<float>, int);
-template Eigen::VectorXd solution_of(Block<double>, int);
-
-RealMatrix<double> invert_factor(Block<const double> factor) {
+template <typename T>
+RealMatrix<std::remove_const_t<T>> invert_factor(Block<T> factor) {
   SCATTERLOC_EXPECT(factor.rows <= factor.columns);
   const int n = factor.rows;
-  RealMatrix<double> inverse(n, n);
+  RealMatrix<std::remove_const_t<T>> inverse(n, n);
   for (int i = 0; i < n; ++i) {
     inverse(i, i) = 1;
   }
   // Strip by strip, because a strip is zero above its first column.
   for (int first = 0; first < n; first += strip_columns) {
-    const Block<double> strip = inverse.all().part(0, first, n, std::min(strip_columns, n - first));
+    const auto strip = inverse.all().part(0, first, n, std::min(strip_columns, n - first));
     for (int panel = first; panel < n; panel += panel_rows) {
       const int count = std::min(panel_rows, n - panel);
       eliminate(factor, strip, first, panel, count);
@@ -145,5 +139,15 @@ RealMatrix<double> invert_factor(Block<const double> factor) {
   }
   return inverse;
 }
+
+template RealMatrix<float> linear_system(int, int);
+template RealMatrix<double> linear_system(int, int);
+template bool factor_cholesky(Block<float>);
+template bool factor_cholesky(Block<double>);
+template Eigen::VectorXd solution_of(Block<float>, int);
+template Eigen::VectorXd solution_of(Block<double>, int);
+template RealMatrix<float> invert_factor(Block<float>);
+template RealMatrix<double> invert_factor(Block<double>);
+template RealMatrix<double> invert_factor(Block<const double>);
 
 }  // namespace scatterloc::cpu

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <type_traits>
 
 #include "kernels/cpu/real_matrix.hpp"
 
@@ -23,6 +24,7 @@ Eigen::VectorXd solution_of(Block<T> factored, int side = 0);
 
 /// The lower triangular W = U^-T, so that A^-1 = W^T W. A trailing block of U gives the same
 /// block of A^-1.
-RealMatrix<double> invert_factor(Block<const double> factor);
+template <typename T>
+RealMatrix<std::remove_const_t<T>> invert_factor(Block<T> factor);
 
 }  // namespace scatterloc::cpu

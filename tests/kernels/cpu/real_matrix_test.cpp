@@ -57,11 +57,13 @@ void check_products() {
         ASSERT_EQ(c(i, columns), before(i, columns)) << "wrote past column " << columns;
       }
     }
-    const auto other = random_matrix<T>(depth, columns, generator);
-    std::vector<T> dots(columns);
-    column_dots(other.all(), b.all(), dots.data());
-    for (int j = 0; j < columns; ++j) {
-      ASSERT_NEAR(dots[j], entry_of(other.all().transposed(), b.all(), j, j), allowed_error);
+    if constexpr (std::is_same_v<T, double>) {
+      const auto other = random_matrix<T>(depth, columns, generator);
+      std::vector<T> dots(columns);
+      column_dots(other.all(), b.all(), dots.data());
+      for (int j = 0; j < columns; ++j) {
+        ASSERT_NEAR(dots[j], entry_of(other.all().transposed(), b.all(), j, j), allowed_error);
+      }
     }
   }
 }

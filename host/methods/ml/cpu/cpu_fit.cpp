@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
 
 namespace scatterloc {
 
@@ -69,46 +68,33 @@ std::vector<PathPair> CpuFit::close_pairs(double least_power) const {
   return pairs;
 }
 
-std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
-                                           std::span<const PathDamping> dampings,
-                                           const SharedPrior& prior) {
+template <typename Solve>
+auto CpuFit::solve_damped(std::span<const PathJacobian> jacobians,
+                          std::span<const PathDamping> dampings, const SharedPrior& prior,
+                          const Solve& solve) {
   if (auto rough = precision == Precision::single ? linearize_roughly(jacobians) : std::nullopt) {
     rough->damp(jacobians, dampings, prior);
-    if (auto step = rough->solve(jacobians)) {
-      return step;
+    if (auto result = solve(*rough)) {
+      return result;
     }
   }
   NormalEquations<double> equations = linearize(jacobians);
   equations.damp(jacobians, dampings, prior);
-  return equations.solve(jacobians);
+  return solve(equations);
+}
+
+std::optional<FitStep> CpuFit::damped_step(std::span<const PathJacobian> jacobians,
+                                           std::span<const PathDamping> dampings,
+                                           const SharedPrior& prior) {
+  return solve_damped(jacobians, dampings, prior,
+                      [&](auto& equations) { return equations.solve(jacobians); });
 }
 
 std::optional<FitCovariances> CpuFit::covariances(std::span<const PathJacobian> jacobians,
                                                   std::span<const PathDamping> dampings,
                                                   const SharedPrior& prior, double noise) {
-  NormalEquations<double> equations = linearize(jacobians);
-  equations.damp(jacobians, dampings, prior);
-  std::optional<FitStep> step = equations.solve(jacobians);
-  if (!step) {
-    return std::nullopt;
-  }
-  // The inverse past the gains is root^T root.
-  const int skipped = equations.first[0];
-  const int size = equations.matrix.rows() - skipped;
-  const Table root = cpu::invert_factor(equations.matrix.all().part(skipped, skipped, size, size));
-  const auto block = [&]<typename Square>(Square product, int first, int count) -> Square {
-    const int at = first - skipped;
-    const auto columns = root.all().part(at, at, size - at, count);
-    cpu::multiply(columns.transposed(), columns,
-                  {product.data(), count, count, Square::RowsAtCompileTime});
-    return noise / 2 * product;
-  };
-  FitCovariances result{.step = *std::move(step),
-                        .shared = block(PoseMatrix::Zero().eval(), equations.shared(), pose_size)};
-  for (std::size_t p = 0; p < jacobians.size(); ++p) {
-    result.own.push_back(block(Matrix5::Zero().eval(), equations.first[p], jacobians[p].own_count));
-  }
-  return result;
+  return solve_damped(jacobians, dampings, prior,
+                      [&](auto& equations) { return equations.invert(jacobians, noise); });
 }
 
 }  // namespace scatterloc

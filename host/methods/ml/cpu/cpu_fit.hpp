@@ -17,7 +17,7 @@ class CpuFit : public PathFit {
 
   virtual NormalEquations<double> linearize(std::span<const PathJacobian> jacobians) = 0;
 
-  /// Twice as fast, and good enough for a step in single precision. Absent if it is not.
+  /// Twice as fast, and mostly good enough in single precision. Absent if it cannot be.
   virtual std::optional<NormalEquations<float>> linearize_roughly(
       std::span<const PathJacobian> jacobians) = 0;
 
@@ -43,6 +43,12 @@ class CpuFit : public PathFit {
   template <typename Scalar>
   std::vector<bool> weakest_paths(Eigen::MatrixX<Scalar> inverse,
                                   const Eigen::VectorXd& price) const;
+
+ private:
+  /// Tries solve(equations) in float where that may do, and else in double.
+  template <typename Solve>
+  auto solve_damped(std::span<const PathJacobian> jacobians, std::span<const PathDamping> dampings,
+                    const SharedPrior& prior, const Solve& solve);
 };
 
 }  // namespace scatterloc

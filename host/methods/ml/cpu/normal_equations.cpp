@@ -10,6 +10,10 @@
 namespace scatterloc {
 namespace {
 
+/// Correlation with the other parameters multiplies a variance by a factor. In float, that variance
+/// errs by up to about 1e-6 times the factor.
+constexpr double largest_float_inflation = 1e4;
+
 /// Carries one path's coupling with all paths' frequencies (see couple_path) into the model's
 /// parameters.
 template <typename T>
@@ -223,6 +227,42 @@ std::optional<FitStep> NormalEquations<T>::solve(std::span<const PathJacobian> j
   const Eigen::VectorXd step =
       cpu::solution_of(matrix.all().part(first[0], first[0], moved, moved + 1));
   return unpack_step(jacobians, std::span(step.data(), moved), step.dot(descent.tail(moved)));
+}
+
+template <typename T>
+std::optional<FitCovariances> NormalEquations<T>::invert(std::span<const PathJacobian> jacobians,
+                                                         double noise) {
+  const int size = matrix.rows() - first[0];
+  const Eigen::VectorXd curvatures =
+      matrix.array().matrix().diagonal().tail(size).template cast<double>();
+  std::optional<FitStep> step = solve(jacobians);
+  if (!step) {
+    return std::nullopt;
+  }
+  // The inverse past the gains is root^T root.
+  const cpu::RealMatrix<T> root =
+      cpu::invert_factor(matrix.all().part(first[0], first[0], size, size));
+  double inflation = 0;
+  const auto block = [&]<int Order>(int parameter, int count) {
+    const int at = parameter - first[0];
+    const cpu::Block<const T> columns = root.all().part(at, at, size - at, count);
+    Eigen::Matrix<T, Order, Order> product = Eigen::Matrix<T, Order, Order>::Zero();
+    cpu::multiply(columns.transposed(), columns,
+                  cpu::Block<T>{product.data(), count, count, Order});
+    for (int i = 0; i < count; ++i) {
+      inflation = std::max(inflation, curvatures[at + i] * product(i, i));
+    }
+    return Eigen::Matrix<double, Order, Order>(noise / 2 * product.template cast<double>());
+  };
+  FitCovariances result{.step = *std::move(step),
+                        .shared = block.template operator()<pose_size>(shared(), pose_size)};
+  for (std::size_t p = 0; p < jacobians.size(); ++p) {
+    result.own.push_back(block.template operator()<mode_count>(first[p], jacobians[p].own_count));
+  }
+  if (std::is_same_v<T, float> && !(inflation < largest_float_inflation)) {
+    return std::nullopt;
+  }
+  return result;
 }
 
 template struct NormalEquations<float>;

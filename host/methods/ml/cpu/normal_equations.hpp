@@ -39,6 +39,10 @@ struct NormalEquations {
   /// Leaves the matrix factored. Absent if it is singular.
   std::optional<FitStep> solve(std::span<const PathJacobian> jacobians);
 
+  /// The same, with the marginal covariances for this variance of an entry. In float it is also
+  /// absent if they would have too few digits.
+  std::optional<FitCovariances> invert(std::span<const PathJacobian> jacobians, double noise);
+
   std::vector<int> first;     // of each path's own parameters, and then of the shared ones
   cpu::RealMatrix<T> matrix;  // a cpu::linear_system; only its upper triangle is filled
   Eigen::VectorXd descent;
