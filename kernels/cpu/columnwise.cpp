@@ -135,32 +135,46 @@ void invert_by(Complex* matrix, int order, int width, float ridge) {
   }
 }
 
+template <int Rows, int Vectors, typename Use>
+HWY_INLINE void small_tile(ProductSize size, StridedMatrix a, const Complex* b, int row, int column,
+                           const Use& use) {
+  const std::ptrdiff_t width = size.columns;
+  Vector by_real[Rows][Vectors];
+  Vector by_imag[Rows][Vectors];
+#pragma GCC unroll 6
+  for (int n = 0; n < Rows * Vectors; ++n) {
+    by_real[n / Vectors][n % Vectors] = by_imag[n / Vectors][n % Vectors] = splat(0);
+  }
+  for (std::ptrdiff_t k = 0; k < size.depth; ++k) {
+#pragma GCC unroll 6
+    for (int n = 0; n < Rows * Vectors; ++n) {
+      const int i = n / Vectors;
+      const int v = n % Vectors;
+      const auto* entry =
+          reinterpret_cast<const float*>(a.data + (row + i) * a.row_stride + k * a.column_stride);
+      const Vector right = load(b + k * width + column + v * lanes);
+      by_real[i][v] = mul_add(splat(entry[0]), right, by_real[i][v]);
+      by_imag[i][v] = mul_add(splat(entry[1]), right, by_imag[i][v]);
+    }
+  }
+#pragma GCC unroll 6
+  for (int n = 0; n < Rows * Vectors; ++n) {
+    const int i = n / Vectors;
+    const int v = n % Vectors;
+    use((row + i) * width + column + v * lanes, by_real[i][v], quarter_turn(by_imag[i][v]));
+  }
+}
+
 /// For each vector of A * B, calls use(its offset in a matrix like B, Re(A) * B, j Im(A) * B).
 template <int Vectors, typename Use>
 HWY_INLINE void small_product(ProductSize size, StridedMatrix a, const Complex* b, const Use& use) {
-  const std::ptrdiff_t width = size.columns;
-  for (int column = 0; column < width; column += Vectors * lanes) {
-    for (int i = 0; i < size.rows; ++i) {
-      Vector by_real[Vectors];
-      Vector by_imag[Vectors];
-#pragma GCC unroll 2
-      for (int v = 0; v < Vectors; ++v) {
-        by_real[v] = by_imag[v] = splat(0);
-      }
-      for (std::ptrdiff_t k = 0; k < size.depth; ++k) {
-        const auto* entry =
-            reinterpret_cast<const float*>(a.data + i * a.row_stride + k * a.column_stride);
-#pragma GCC unroll 2
-        for (int v = 0; v < Vectors; ++v) {
-          const Vector right = load(b + k * width + column + v * lanes);
-          by_real[v] = mul_add(splat(entry[0]), right, by_real[v]);
-          by_imag[v] = mul_add(splat(entry[1]), right, by_imag[v]);
-        }
-      }
-#pragma GCC unroll 2
-      for (int v = 0; v < Vectors; ++v) {
-        use(i * width + column + v * lanes, by_real[v], quarter_turn(by_imag[v]));
-      }
+  for (int column = 0; column < size.columns; column += Vectors * lanes) {
+    int row = 0;
+    for (; row + 2 <= size.rows; row += 2) {
+      small_tile<2, Vectors>(size, a, b, row, column, use);
+    }
+    if (row < size.rows) {
+      small_tile<1, Vectors>(size, a, b, row, column, use);
     }
   }
 }

@@ -2,6 +2,7 @@
 #include <array>
 #include <cstdint>
 
+#include "kernels/common/expect.hpp"
 #include "kernels/common/split_work.hpp"
 #include "kernels/cpu/synthesis.hpp"
 
@@ -69,9 +70,8 @@ HWY_INLINE Floats negative_log(Floats u) {
                        s * series);
 }
 
-/// Box-Muller. The sine and cosine come from Taylor series at half the angle.
-HWY_INLINE void gaussian(Words radius_word, Words angle_word, Floats& re, Floats& im) {
-  const Floats radius = hn::Sqrt(negative_log(uniform_floats(radius_word)));
+/// A Box-Muller pair. The sine and cosine come from Taylor series at half the angle.
+HWY_INLINE void turn(Floats radius, Words angle_word, Floats& re, Floats& im) {
   const Floats half = (uniform_floats(angle_word) - hn::Set(floats, 0.5F)) *
                       hn::Set(floats, static_cast<float>(pi));
   const Floats x = half * half;
@@ -84,17 +84,17 @@ HWY_INLINE void gaussian(Words radius_word, Words angle_word, Floats& re, Floats
   im = scaled * cosine;
 }
 
-/// Fills whole blocks of noise, from this pair of entries on, and returns how many entries that
-/// was.
-std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, std::size_t count) {
-  // Philox's rounds form one long chain; several vectors at a time keep the multipliers busy.
-  constexpr int chains = 3;
-  constexpr std::size_t lanes = hn::MaxLanes(words);
-  std::size_t pair = 0;
-  for (; 2 * (pair + chains * lanes) <= count; pair += chains * lanes) {
+// Philox's rounds form one long chain; several vectors at a time keep the multipliers busy.
+constexpr std::size_t chains = 3;
+constexpr std::size_t lanes = hn::MaxLanes(words);
+
+/// For each vector of pairs, a vector of words for their first entries, then one for their second.
+HWY_NOINLINE void draw_words(TrialKey key, std::size_t first_pair, std::size_t pairs,
+                             std::uint32_t* radius_words, std::uint32_t* angle_words) {
+  for (std::size_t pair = 0; pair < pairs; pair += chains * lanes) {
     Counters counters[chains];
 #pragma GCC unroll 4
-    for (int c = 0; c < chains; ++c) {
+    for (std::size_t c = 0; c < chains; ++c) {
       counters[c] = {hn::Iota(words, 0) + hn::Set(words, first_pair + pair + c * lanes),
                      hn::Set(words, stream_word(Purpose::noise, 0)), hn::Set(words, key.trial),
                      hn::Set(words, key.trial >> 32)};
@@ -111,15 +111,39 @@ std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, st
       key1 += hn::Set(words, PHILOX_W32_1);
     }
 #pragma GCC unroll 4
-    for (int c = 0; c < chains; ++c) {
-      Floats re0, im0, re1, im1;
-      gaussian(counters[c].v0, counters[c].v1, re0, im0);
-      gaussian(counters[c].v2, counters[c].v3, re1, im1);
-      hn::StoreInterleaved4(re0, im0, re1, im1, floats,
-                            reinterpret_cast<float*>(noise + 2 * (pair + c * lanes)));
+    for (std::size_t c = 0; c < chains; ++c) {
+      const std::size_t at = 2 * (pair + c * lanes);
+      hn::Store(counters[c].v0, words, radius_words + at);
+      hn::Store(counters[c].v1, words, angle_words + at);
+      hn::Store(counters[c].v2, words, radius_words + at + lanes);
+      hn::Store(counters[c].v3, words, angle_words + at + lanes);
     }
   }
-  return 2 * pair;
+}
+
+/// Fills whole blocks of at most noise_piece entries, from this pair on, and returns how many
+/// entries that was. Each step is a loop of its own: in one, the chain of results would be too long
+/// for the core to overlap with the next.
+std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, std::size_t count) {
+  static_assert(noise_piece % (2 * chains * lanes) == 0);
+  count -= count % (2 * chains * lanes);
+  alignas(64) std::uint32_t radius_words[noise_piece];
+  alignas(64) std::uint32_t angle_words[noise_piece];
+  alignas(64) float powers[noise_piece];
+  draw_words(key, first_pair, count / 2, radius_words, angle_words);
+#pragma GCC unroll 2
+  for (std::size_t at = 0; at < count; at += lanes) {
+    hn::Store(negative_log(uniform_floats(hn::Load(words, radius_words + at))), floats,
+              powers + at);
+  }
+  for (std::size_t at = 0; at < count; at += 2 * lanes) {
+    Floats re0, im0, re1, im1;
+    turn(hn::Sqrt(hn::Load(floats, powers + at)), hn::Load(words, angle_words + at), re0, im0);
+    turn(hn::Sqrt(hn::Load(floats, powers + at + lanes)), hn::Load(words, angle_words + at + lanes),
+         re1, im1);
+    hn::StoreInterleaved4(re0, im0, re1, im1, floats, reinterpret_cast<float*>(noise + at));
+  }
+  return count;
 }
 
 #else
@@ -141,10 +165,8 @@ HWY_EXPORT(draw_blocks);
 
 namespace {
 
-/// 12 KiB, and whole blocks with every instruction set: pieces change no bit of the noise.
-constexpr std::size_t piece_entries = 1536;
-
 void draw_from(TrialKey key, std::size_t first_pair, std::span<Complex> noise) {
+  SCATTERLOC_EXPECT(noise.size() <= noise_piece);
   const std::size_t done =
       HWY_DYNAMIC_DISPATCH(draw_blocks)(key, first_pair, noise.data(), noise.size());
   for (std::size_t i = done; i < noise.size(); i += 2) {
@@ -160,22 +182,25 @@ void draw_from(TrialKey key, std::size_t first_pair, std::span<Complex> noise) {
 }  // namespace
 
 void draw_noise(TrialKey key, std::span<Complex> noise) {
-  split_work(noise.size(), piece_entries, streamed_entry_work * std::ssize(noise),
+  split_work(noise.size(), noise_piece, streamed_entry_work * std::ssize(noise),
              [&](std::size_t first, std::size_t end) {
-               draw_from(key, first / 2, noise.subspan(first, end - first));
+               for (; first < end; first += noise_piece) {
+                 draw_from(key, first / 2,
+                           noise.subspan(first, std::min(noise_piece, end - first)));
+               }
              });
 }
 
 void add_noise(TrialKey key, float deviation, std::span<Complex> values) {
   const auto add = [&](std::size_t first, std::size_t end) {
-    alignas(64) std::array<Complex, piece_entries> noise;
-    for (; first < end; first += piece_entries) {
-      const std::span piece = values.subspan(first, std::min(piece_entries, end - first));
+    alignas(64) std::array<Complex, noise_piece> noise;
+    for (; first < end; first += noise_piece) {
+      const std::span piece = values.subspan(first, std::min(noise_piece, end - first));
       draw_from(key, first / 2, {noise.data(), piece.size()});
       add_scaled(piece, deviation, noise, piece);
     }
   };
-  split_work(values.size(), piece_entries, streamed_entry_work * std::ssize(values), add);
+  split_work(values.size(), noise_piece, streamed_entry_work * std::ssize(values), add);
 }
 
 }  // namespace scatterloc::cpu

@@ -52,6 +52,10 @@ std::optional<double> energy_of_few_terms(const ResponseModel& link,
                                           std::span<const PathTerm> terms,
                                           std::span<const float> subcarrier_factors);
 
+/// Noise is drawn in pieces that stay in the first cache. This many entries are whole blocks with
+/// every instruction set, so the pieces change no bit.
+inline constexpr std::size_t noise_piece = 384;
+
 /// The trial's unit-variance noise: the values of noise_pair(), within rounding.
 void draw_noise(TrialKey key, std::span<Complex> noise);
 
