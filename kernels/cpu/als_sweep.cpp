@@ -115,11 +115,7 @@ void AlsSweeper::reconstruct(const Factors& factors, Complex* tensor) {
   khatri_rao(factors[0], shape[0], factors[1], shape[1], width, tx_side);
   const Complex* rx_side = rx_product(factors);
   Complex* transposed = room_for(residual_, factors.rank, columns);
-  for (int column = 0; column < columns; ++column) {
-    for (int k = 0; k < factors.rank; ++k) {
-      transposed[k * columns + column] = rx_side[column * width + k];
-    }
-  }
+  transpose(rx_side, columns, factors.rank, width, transposed, columns);
   multiply({shape.rows(), columns, factors.rank}, {tx_side, width}, {transposed, columns},
            {tensor, columns});
 }

@@ -56,7 +56,7 @@ class CpSolver {
     const int delays = core_shape[delay_mode];
     const Unfolding fibres = unfolding_of(tensor.shape, tensor.values.data(), delay_mode);
     const int delay_pitch = project(fibres, delay_mode);
-    transpose(fibres.outer, delays, delay_pitch);
+    transpose_core(fibres.outer, delays, delay_pitch);
     delay_slices_.assign(core_.data(), core_.data() + std::ptrdiff_t{delays} * fibres.outer);
 
     int outer = delays;
@@ -70,19 +70,13 @@ class CpSolver {
       }
       outer *= core_shape[mode];
     }
-    transpose(delays, outer / delays, outer / delays);
+    transpose_core(delays, outer / delays, outer / delays);
     return core_.data();
   }
 
   /// Of the matrix in core_, whose rows are `pitch` apart.
-  void transpose(int rows, int columns, int pitch) {
-    Complex* to = room_for(spare_, rows, columns);
-    for (int column = 0; column < columns; ++column) {
-      const Complex* from = core_.data() + column;
-      for (std::ptrdiff_t row = 0; row < rows; ++row) {
-        std::memcpy(to++, from + row * pitch, sizeof(Complex));  // one move; assignment takes two
-      }
-    }
+  void transpose_core(int rows, int columns, int pitch) {
+    transpose(core_.data(), rows, columns, pitch, room_for(spare_, rows, columns), rows);
     core_.swap(spare_);
   }
 

@@ -30,17 +30,46 @@ HWY_INLINE void copy_run(const Complex* from, int count, Complex* to) {
   store(load(from + count - lanes), to + count - lanes);
 }
 
+void transpose_entries(const Complex* from, int rows, int columns, std::ptrdiff_t from_stride,
+                       Complex* to, std::ptrdiff_t to_stride) {
+  const auto move = [=](std::ptrdiff_t row, std::ptrdiff_t column) {
+    // One move, where assignment takes two.
+    std::memcpy(to + column * to_stride + row, from + row * from_stride + column, sizeof(Complex));
+  };
+  int row = 0;
+#if HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_AVX3
+  constexpr hn::CappedTag<double, 4> d;  // a lane holds an entry
+  constexpr hn::Half<decltype(d)> half;
+  for (; row + 4 <= rows; row += 4) {
+    int column = 0;
+    for (; column + 2 <= columns; column += 2) {
+      const auto pair = [&](int i) HWY_ATTR {
+        return hn::LoadU(half,
+                         reinterpret_cast<const double*>(from + (row + i) * from_stride + column));
+      };
+      const auto even = hn::Combine(d, pair(2), pair(0));
+      const auto odd = hn::Combine(d, pair(3), pair(1));
+      Complex* out = to + column * to_stride + row;
+      hn::StoreU(hn::InterleaveLower(d, even, odd), d, reinterpret_cast<double*>(out));
+      hn::StoreU(hn::InterleaveUpper(d, even, odd), d, reinterpret_cast<double*>(out + to_stride));
+    }
+    for (int i = 0; i < 4 && column < columns; ++i) {
+      move(row + i, column);
+    }
+  }
+#endif
+  for (; row < rows; ++row) {
+    for (int column = 0; column < columns; ++column) {
+      move(row, column);
+    }
+  }
+}
+
 void gather_block(const Unfolding& unfolding, int first, int count, Complex* block, int stride) {
   const std::ptrdiff_t rows = unfolding.rows;
   const int inner = unfolding.inner;
   if (inner == 1) {
-    for (std::ptrdiff_t i = 0; i < rows; ++i) {
-      const Complex* from = unfolding.data + first * rows + i;
-#pragma GCC unroll 4
-      for (std::ptrdiff_t k = 0; k < count; ++k) {
-        std::memcpy(block + i * stride + k, from + k * rows, sizeof(Complex));
-      }
-    }
+    transpose_entries(unfolding.data + first * rows, count, unfolding.rows, rows, block, stride);
     return;
   }
   const Complex* slab = unfolding.data + first / inner * rows * inner;
@@ -175,8 +204,15 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
+HWY_EXPORT(transpose_entries);
 HWY_EXPORT(gather_block);
 HWY_EXPORT(add_lower_triangle);
+
+void transpose(const Complex* from, int rows, int columns, std::ptrdiff_t from_stride, Complex* to,
+               std::ptrdiff_t to_stride) {
+  SCATTERLOC_EXPECT(from_stride >= columns && to_stride >= rows);
+  HWY_DYNAMIC_DISPATCH(transpose_entries)(from, rows, columns, from_stride, to, to_stride);
+}
 
 void gather_columns(const Unfolding& unfolding, int first, int count, Complex* block, int stride) {
   SCATTERLOC_EXPECT(first >= 0 && first + count <= unfolding.columns() && count <= stride);

@@ -27,4 +27,8 @@ void gather_columns(const Unfolding& unfolding, int first, int count, Complex* b
 /// near 1e-7 of the mean diagonal entry.
 void gram_matrix(const Unfolding& unfolding, std::span<std::complex<double>> gram);
 
+/// Of a row-major matrix, into another that does not overlap it.
+void transpose(const Complex* from, int rows, int columns, std::ptrdiff_t from_stride, Complex* to,
+               std::ptrdiff_t to_stride);
+
 }  // namespace scatterloc::cpu

@@ -121,10 +121,11 @@ HWY_NOINLINE void draw_words(TrialKey key, std::size_t first_pair, std::size_t p
   }
 }
 
-/// Fills whole blocks of at most noise_piece entries, from this pair on, and returns how many
-/// entries that was. Each step is a loop of its own: in one, the chain of results would be too long
-/// for the core to overlap with the next.
-std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, std::size_t count) {
+/// Adds noise to whole blocks of at most noise_piece entries, from this pair on, and returns how
+/// many entries that was. Each step is a loop of its own: in one, the chain of results would be too
+/// long for the core to overlap with the next.
+std::size_t add_blocks(TrialKey key, std::size_t first_pair, float deviation, Complex* values,
+                       std::size_t count) {
   static_assert(noise_piece % (2 * chains * lanes) == 0);
   count -= count % (2 * chains * lanes);
   alignas(64) std::uint32_t radius_words[noise_piece];
@@ -141,15 +142,23 @@ std::size_t draw_blocks(TrialKey key, std::size_t first_pair, Complex* noise, st
     turn(hn::Sqrt(hn::Load(floats, powers + at)), hn::Load(words, angle_words + at), re0, im0);
     turn(hn::Sqrt(hn::Load(floats, powers + at + lanes)), hn::Load(words, angle_words + at + lanes),
          re1, im1);
-    hn::StoreInterleaved4(re0, im0, re1, im1, floats, reinterpret_cast<float*>(noise + at));
+    alignas(64) float noise[4 * lanes];
+    hn::StoreInterleaved4(re0, im0, re1, im1, floats, noise);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < 4 * lanes; i += lanes) {
+      float* sums = reinterpret_cast<float*>(values + at) + i;
+      hn::StoreU(hn::MulAdd(hn::Set(floats, deviation), hn::Load(floats, noise + i),
+                            hn::LoadU(floats, sums)),
+                 floats, sums);
+    }
   }
   return count;
 }
 
 #else
 
-std::size_t draw_blocks(TrialKey /*key*/, std::size_t /*first_pair*/, Complex* /*noise*/,
-                        std::size_t /*count*/) {
+std::size_t add_blocks(TrialKey /*key*/, std::size_t /*first_pair*/, float /*deviation*/,
+                       Complex* /*values*/, std::size_t /*count*/) {
   return 0;
 }
 
@@ -161,43 +170,39 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
-HWY_EXPORT(draw_blocks);
+HWY_EXPORT(add_blocks);
 
 namespace {
 
-void draw_from(TrialKey key, std::size_t first_pair, std::span<Complex> noise) {
-  SCATTERLOC_EXPECT(noise.size() <= noise_piece);
+void add_piece(TrialKey key, std::size_t first_pair, float deviation, std::span<Complex> values) {
+  SCATTERLOC_EXPECT(values.size() <= noise_piece);
   const std::size_t done =
-      HWY_DYNAMIC_DISPATCH(draw_blocks)(key, first_pair, noise.data(), noise.size());
-  for (std::size_t i = done; i < noise.size(); i += 2) {
+      HWY_DYNAMIC_DISPATCH(add_blocks)(key, first_pair, deviation, values.data(), values.size());
+  if (done == values.size()) {
+    return;
+  }
+  std::array<Complex, noise_piece> noise;
+  for (std::size_t i = done; i < values.size(); i += 2) {
     const std::array<float, 4> pair =
         noise_pair(key, static_cast<std::uint32_t>(first_pair + i / 2));
-    noise[i] = {pair[0], pair[1]};
-    if (i + 1 < noise.size()) {
-      noise[i + 1] = {pair[2], pair[3]};
-    }
+    noise[i - done] = {pair[0], pair[1]};
+    noise[i - done + 1] = {pair[2], pair[3]};
   }
+  add_scaled(values.subspan(done), deviation, noise, values.subspan(done));
 }
 
 }  // namespace
 
 void draw_noise(TrialKey key, std::span<Complex> noise) {
-  split_work(noise.size(), noise_piece, streamed_entry_work * std::ssize(noise),
-             [&](std::size_t first, std::size_t end) {
-               for (; first < end; first += noise_piece) {
-                 draw_from(key, first / 2,
-                           noise.subspan(first, std::min(noise_piece, end - first)));
-               }
-             });
+  std::ranges::fill(noise, 0);
+  add_noise(key, 1, noise);
 }
 
 void add_noise(TrialKey key, float deviation, std::span<Complex> values) {
   const auto add = [&](std::size_t first, std::size_t end) {
-    alignas(64) std::array<Complex, noise_piece> noise;
     for (; first < end; first += noise_piece) {
-      const std::span piece = values.subspan(first, std::min(noise_piece, end - first));
-      draw_from(key, first / 2, {noise.data(), piece.size()});
-      add_scaled(piece, deviation, noise, piece);
+      add_piece(key, first / 2, deviation,
+                values.subspan(first, std::min(noise_piece, end - first)));
     }
   };
   split_work(values.size(), noise_piece, streamed_entry_work * std::ssize(values), add);

@@ -30,6 +30,13 @@ inline constexpr bool poisons_unset_entries = true;  // so that the tests notice
 inline constexpr bool poisons_unset_entries = false;
 #endif
 
+/// Rows that are an odd number of cache lines apart spread a column over the cache's sets.
+template <typename T>
+constexpr int spread_stride(int columns) {
+  constexpr int line = 64 / sizeof(T);
+  return ((columns + line - 1) / line | 1) * line;
+}
+
 /// A row-major matrix that starts as zeros, with each row on a cache line.
 template <typename T>
 class RealMatrix {
@@ -49,8 +56,7 @@ class RealMatrix {
     RealMatrix matrix;
     matrix.rows_ = rows;
     matrix.columns_ = columns;
-    // An odd number of lines keeps a column from falling into one cache set.
-    matrix.stride_ = ((columns + line - 1) / line | 1) * line;
+    matrix.stride_ = spread_stride<T>(columns);
     matrix.values_.resize(rows * matrix.stride_ + line);
     if constexpr (poisons_unset_entries) {
       matrix.values_.setConstant(std::numeric_limits<T>::quiet_NaN());

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/split_work.hpp"
 #include "kernels/cpu/band/band_interpolation.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
+#include "kernels/cpu/real_matrix.hpp"
 
 namespace scatterloc::cpu {
 namespace {
@@ -16,16 +16,11 @@ namespace {
 constexpr std::size_t terms_per_pass = 256;
 constexpr int least_columns = 48;
 constexpr int rows_per_product = 24;
-constexpr int entries_per_line = 64 / sizeof(Complex);
+constexpr int columns_per_turn = 8;  // a cache line of each row of the right factor
 
 /// 16 MiB for one end's elements; the largest arrays take fewer terms in a pass.
 constexpr std::size_t most_response_entries = std::size_t{1} << 21;
 static_assert(most_response_entries >= max_array_side * max_array_side);
-
-/// Rows that are an odd number of cache lines apart spread a column over the cache's sets.
-constexpr int odd_lines(int entries) {
-  return ((entries + entries_per_line - 1) / entries_per_line | 1) * entries_per_line;
-}
 
 /// The tensor as the product of two Khatri-Rao matrices. The trailing modes make a small right
 /// factor that stays in cache; the left one is made a few rows at a time.
@@ -117,14 +112,14 @@ class Synthesizer {
   /// With the first mode as the whole left factor, the right one is made a few columns at a time.
   void multiply_columns(bool accumulate, Complex* tensor) const {
     const int columns = shape_.stride(0);
-    const int stride = odd_lines(least_columns);
+    const int stride = spread_stride<Complex>(least_columns);
     const std::int64_t work = complex_product_work * count_ * shape_.size();
     split_work(columns, least_columns, work, [&](int from, int to) {
-      thread_local AlignedVector<Complex> right, row;
+      thread_local AlignedVector<Complex> right;
       right.resize(static_cast<std::size_t>(count_) * stride);
       for (int first = from; first < to; first += least_columns) {
         const int count = std::min(least_columns, to - first);
-        write_columns(1, first, count, row, {right.data(), stride});
+        write_columns(1, first, count, {right.data(), stride});
         multiply({shape_[0], count, count_}, {steering_[0].data(), width_}, {right.data(), stride},
                  {tensor + first, columns}, {.accumulate = accumulate});
       }
@@ -169,11 +164,11 @@ class Synthesizer {
     Complex* last_row = tensor + shape_.size() - columns;
     const std::int64_t work = complex_product_work * count_ * (end - begin) * columns;
     split_work(end - begin, rows_per_product, work, [&](int from, int to) {
-      thread_local AlignedVector<Complex> left, row;
+      thread_local AlignedVector<Complex> left;
       left.resize(static_cast<std::size_t>(rows_per_product) * width_);
       for (int first = begin + from; first < begin + to; first += rows_per_product) {
         const int count = std::min(rows_per_product, begin + to - first);
-        fill_left(split, first, count, row, left.data());
+        fill_product(0, split, first, count, left.data());
         multiply(
             {count, columns, count_}, {left.data(), width_}, {right_.data(), right_stride_},
             {tensor + first * columns, columns},
@@ -182,35 +177,35 @@ class Synthesizer {
     });
   }
 
-  void fill_left(int split, int first, int count, AlignedVector<Complex>& row,
-                 Complex* left) const {
-    const int extent = shape_[split - 1];
+  /// Some rows of the Khatri-Rao product of the modes [first_mode, end_mode).
+  void fill_product(int first_mode, int end_mode, int first, int count, Complex* rows) const {
+    thread_local AlignedVector<Complex> row;
+    const int last = end_mode - 1;
+    const int extent = shape_[last];
     for (int done = 0; done < count;) {
       const int offset = (first + done) % extent;
       const int run = std::min(extent - offset, count - done);
-      khatri_rao(product_row(0, split - 1, (first + done) / extent, row), 1,
-                 &steering_[split - 1][offset * width_], run, width_, left + done * width_);
+      khatri_rao(product_row(first_mode, last, (first + done) / extent, row), 1,
+                 &steering_[last][offset * width_], run, width_, rows + done * width_);
       done += run;
     }
   }
 
   void fill_right(int split) {
     const int columns = shape_.stride(split - 1);
-    right_stride_ = odd_lines(columns);
+    right_stride_ = spread_stride<Complex>(columns);
     right_.resize(static_cast<std::size_t>(count_) * right_stride_);
-    write_columns(split, 0, columns, row_, {right_.data(), right_stride_});
+    write_columns(split, 0, columns, {right_.data(), right_stride_});
   }
 
   /// Some columns of the right factor, whose modes start at `split`.
-  void write_columns(int split, int first, int count, AlignedVector<Complex>& scratch,
-                     RowMajor<Complex> right) const {
-    for (int column = 0; column < count; ++column) {
-      const Complex* row = product_row(split, modes_, first + column, scratch);
-      Complex* entry = right.data + column;
-#pragma GCC unroll 4
-      for (const Complex* end = row + count_; row != end; ++row, entry += right.stride) {
-        std::memcpy(entry, row, sizeof(Complex));  // one move, where assignment takes two
-      }
+  void write_columns(int split, int first, int count, RowMajor<Complex> right) const {
+    thread_local AlignedVector<Complex> scratch;
+    scratch.resize(static_cast<std::size_t>(columns_per_turn) * width_);
+    for (int column = 0; column < count; column += columns_per_turn) {
+      const int taken = std::min(columns_per_turn, count - column);
+      fill_product(split, modes_, first + column, taken, scratch.data());
+      transpose(scratch.data(), taken, count_, width_, right.data + column, right.stride);
     }
   }
 
