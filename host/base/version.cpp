@@ -4,7 +4,7 @@ namespace scatterloc {
 namespace {
 
 /// Raise it when a built-in method's steps change. Builds of the first revision name none.
-constexpr const char* methods_revision = ", methods revision 2";
+constexpr const char* methods_revision = ", methods revision 3";
 
 }  // namespace
 

@@ -37,10 +37,7 @@ void finish_on_host(const LinkSetup& link, const std::optional<CpOptions>& decom
   output.tensor = reduced ? &reduced->tensor : output.tensor;
   Decomposition decomposition;
   if (decompose) {
-    const cpu::ModeSpectra spectra = cpu::mode_spectra(*output.tensor);
-    output.seconds.mdl = watch.lap();
-    decomposition = cpu::cp_als(*output.tensor, spectra, *decompose);
-    output.seconds.cp = watch.lap();
+    decomposition = cpu::decompose_timed(*output.tensor, *decompose, output.seconds);
     output.decomposition = &decomposition;
   }
   consume(output, reduced ? &reduced->band : nullptr);

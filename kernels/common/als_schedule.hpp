@@ -37,7 +37,7 @@ inline constexpr int growth_sweeps = 20;
 /// columns are left zero, and the sweeps keep them so.
 inline constexpr double negligible_component = 1e-11;
 
-inline constexpr double faint_share = 0.005;
+inline constexpr double faint_share = 0.01;
 
 /// Vectors past MDL's cost little where the core is small, and let close paths part. Where it is
 /// large and saturated, a third faint vector would only add half again to every sweep.
@@ -51,6 +51,10 @@ inline constexpr double whole_tensor_slack = 100;
 /// That first sweep only turns the columns out of the core's bases, and the second gains far less.
 /// So the first has this slack, on the smaller of the misfit and the energy explained.
 inline constexpr double first_whole_sweep_slack = 2000;
+
+/// A core that lacks a faint tail leaves the columns short of it, and that first sweep would take
+/// them only part of the way.
+inline constexpr float tail_relaxation = 1.25F;
 
 /// Over-relaxation and momentum each speed up the slow directions of the misfit, and more so
 /// together. The fastest ones would then swing unless (relaxation - 1) (1 + 2 momentum) < 1.
@@ -125,6 +129,14 @@ constexpr TensorShape choose_core(const TensorShape& shape,
   return core;
 }
 
+constexpr bool lacks_tail(const TensorShape& core, const std::array<int, mode_count>& mode_ranks) {
+  bool lacks = false;
+  for (int mode = 0; mode < mode_count; ++mode) {
+    lacks = lacks || core[mode] < mode_ranks[mode];
+  }
+  return lacks;
+}
+
 /// Decides after each sweep whether to stop, and how far to extrapolate before and during the next:
 /// Nesterov's momentum and over-relaxation, both started again whenever the misfit rises.
 class AlsSchedule {
@@ -133,9 +145,11 @@ class AlsSchedule {
   constexpr AlsSchedule(double energy, double tolerance, int max_sweeps)
       : energy_(energy), tolerance_(tolerance), max_sweeps_(max_sweeps) {}
 
-  static constexpr AlsSchedule for_whole_tensor(double energy, const CpOptions& options) {
+  static constexpr AlsSchedule for_whole_tensor(double energy, const CpOptions& options,
+                                                bool core_lacks_tail) {
     AlsSchedule schedule(energy, whole_tensor_slack * options.tolerance, options.max_sweeps);
     schedule.first_tolerance_ = first_whole_sweep_slack * options.tolerance;
+    schedule.first_relaxation_ = core_lacks_tail ? float{tail_relaxation} : 1;
     return schedule;
   }
 
@@ -164,6 +178,9 @@ class AlsSchedule {
 
   /// Of the next sweep's updates.
   constexpr float relaxation() const {
+    if (sweeps_ == 0) {
+      return first_relaxation_;
+    }
     if (misfit_ < least_relaxed_misfit * energy_) {
       return 1;
     }
@@ -177,6 +194,7 @@ class AlsSchedule {
  private:
   double energy_, tolerance_;
   double first_tolerance_ = 0;
+  float first_relaxation_ = 1;
   int max_sweeps_;
   double misfit_ = 0;
   int sweeps_ = 0;

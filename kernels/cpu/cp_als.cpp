@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "kernels/common/expect.hpp"
+#include "kernels/common/stopwatch.hpp"
 #include "kernels/cpu/als_sweep.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
@@ -29,9 +30,10 @@ class CpSolver {
     const AlsSchedule first =
         sweeper_.converge(core, {energy, options.tolerance, options.max_sweeps}, core_factors_);
     expand(tensor.shape, spectra);
-    const AlsSchedule last =
-        sweeper_.converge(tensor.values.data(), AlsSchedule::for_whole_tensor(energy, options),
-                          factors_, contract_delay_slices());
+    const AlsSchedule last = sweeper_.converge(
+        tensor.values.data(),
+        AlsSchedule::for_whole_tensor(energy, options, lacks_tail(core_shape, result.mode_ranks)),
+        factors_, contract_delay_slices());
     result.sweeps = first.sweeps() + last.sweeps();
     result.misfit = last.misfit() / energy;
     write_normalized(result);
@@ -193,6 +195,16 @@ Decomposition cp_als(const ChannelTensor& tensor, const ModeSpectra& spectra,
     solver.solve(tensor, spectra, options, energy, result);
   }
   return result;
+}
+
+Decomposition decompose_timed(const ChannelTensor& tensor, const CpOptions& options,
+                              StageSeconds& seconds) {
+  Stopwatch watch;
+  const ModeSpectra spectra = mode_spectra(tensor);
+  seconds.mdl = watch.lap();
+  Decomposition decomposition = cp_als(tensor, spectra, options);
+  seconds.cp = watch.lap();
+  return decomposition;
 }
 
 }  // namespace scatterloc::cpu

@@ -63,10 +63,7 @@ class TrialWorkspace {
       output.seconds.channel = shared_seconds + watch.lap();
       Decomposition decomposition;
       if (request.decompose) {
-        const ModeSpectra spectra = mode_spectra(noisy_);
-        output.seconds.mdl = watch.lap();
-        decomposition = cp_als(noisy_, spectra, *request.decompose);
-        output.seconds.cp = watch.lap();
+        decomposition = decompose_timed(noisy_, *request.decompose, output.seconds);
         output.decomposition = &decomposition;
       }
       consume(output);

@@ -269,8 +269,10 @@ SCATTERLOC_DEVICE void run(Block& block, FitWhole::Shared& shared, const FitWhol
   place_matrices(block.thread(), shared, batch.shape, fit.rank, batch.workspaces[item]);
   block.sync();
   expand_factors(block.thread(), batch, item, shared.matrices);
-  const AlsSchedule schedule = converge(block, shared, batch.tensors[item],
-                                        AlsSchedule::for_whole_tensor(fit.energy, batch.options));
+  const AlsSchedule schedule =
+      converge(block, shared, batch.tensors[item],
+               AlsSchedule::for_whole_tensor(fit.energy, batch.options,
+                                             lacks_tail(fit.core, fit.mode_ranks)));
   if (block.thread() < fit.rank) {
     store_normalized(shared.matrices, block.thread(), {batch.factors[item], fit.rank});
   }

@@ -105,13 +105,24 @@ TEST(AlsSchedule, StaysStableAndSpeedsUpInALongValley) {
 }
 
 TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExplained) {
-  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}); };
+  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}, false); };
   EXPECT_FALSE(whole().next(30, 0.2));
   EXPECT_TRUE(whole().next(95, 0.2));
   AlsSchedule schedule = whole();
   ASSERT_TRUE(schedule.next(30, 0.8));
   EXPECT_TRUE(schedule.next(29.8, 0.2));
   EXPECT_FALSE(schedule.next(29.78, 0.02));
+}
+
+TEST(AlsSchedule, OverRelaxesOnlyTheFirstSweepAfterACoreThatLacksATail) {
+  const TensorShape core{{7, 5, 7, 7, 3}};
+  EXPECT_FALSE(lacks_tail(core, {7, 5, 6, 7, 1}));
+  ASSERT_TRUE(lacks_tail(core, {7, 6, 6, 7, 1}));
+  EXPECT_EQ(AlsSchedule::for_whole_tensor(100, {}, false).relaxation(), 1);
+  AlsSchedule schedule = AlsSchedule::for_whole_tensor(100, {}, true);
+  EXPECT_GT(schedule.relaxation(), 1);
+  ASSERT_TRUE(schedule.next(30, 10));
+  EXPECT_EQ(schedule.relaxation(), 1);
 }
 
 TEST(AlsCore, DropsAFaintThirdVectorOnlyWhereMdlHasRunOutOfEigenvalues) {
