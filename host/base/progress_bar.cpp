@@ -89,8 +89,10 @@ void ProgressBar::finish() {
     return;
   }
   const double elapsed_s = clock_.seconds();
+  const std::string counted =
+      units_ == 1 && unit_.ends_with('s') ? unit_.substr(0, unit_.size() - 1) : unit_;
   const std::string line = fmt::format("{}{} {} in {}, {}\n", on_terminal_ ? clear_line : "",
-                                       units_, unit_, format_duration(elapsed_s),
+                                       units_, counted, format_duration(elapsed_s),
                                        format_rate(static_cast<double>(units_) / elapsed_s, unit_));
   std::fputs(line.c_str(), stderr);
 }

@@ -4,6 +4,7 @@
 #include <tbb/task_arena.h>
 
 #include <algorithm>
+#include <atomic>
 #include <map>
 
 #include "host/commands/workload.hpp"
@@ -189,6 +190,7 @@ struct Estimation {
   Backend* backend;  // may be null if the method has no use for one
   std::function<LinkRecord(std::size_t)> record_of;
   const Monitor& monitor;
+  mutable std::atomic<std::size_t> left_whole = 0;  // wide tensors that could not be reduced
 
   bool fits_on_device() const { return method.fits_on_device && backend->keeps_tensors(); }
 
@@ -242,6 +244,8 @@ struct Estimation {
       if (narrow[k]) {
         all.tensors[k] = std::move(narrow[k]->tensor);
         all.reductions[k].band = std::move(narrow[k]->band);
+      } else if (!monitor.is_stopped()) {
+        ++left_whole;
       }
     }
     return monitor.is_stopped() ? TensorGroup() : std::move(all);
@@ -339,6 +343,13 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
          .prepare = [] {},
          .work = [&](Round& round) { estimation.work(round); }},
         monitor, memory);
+    if (estimation.left_whole > 0) {
+      monitor.note(
+          fmt::format("the wide band was not reduced in {} of the tensors, which only takes "
+                      "longer. Their paths fill "
+                      "too many delays, or their subcarriers or beams do not allow it",
+                      estimation.left_whole.load()));
+    }
   });
   return outcome;
 }

@@ -2,14 +2,11 @@
 
 #include <utility>
 
-#include "host/base/version.hpp"
 #include "host/commands/inspect.hpp"
 #include "host/commands/result_folder.hpp"
 #include "host/commands/workload.hpp"
-#include "host/config/keys.hpp"
 #include "host/methods/ml/ml_method.hpp"
 #include "host/results/stored_run.hpp"
-#include "host/results/trial_store.hpp"
 #include "host/tables/replay_output.hpp"
 #include "host/tables/simulation_output.hpp"
 
@@ -34,15 +31,11 @@ void write_replay_files(const ResultFolder& folder, const Config& config, const 
 }
 
 void warn_of_other_methods(const std::filesystem::path& folder, const Monitor& monitor) {
-  const TrialStore store(existing_store(folder), TrialStore::Access::read);
-  for (const RunRecord& run : store.runs()) {
-    if (!has_same_methods(run.build)) {
-      monitor.warn(fmt::format(
-          "{} holds trials from {}, whose methods took other steps; the channel is the same, but "
-          "the estimates may differ from the stored ones",
-          folder.string(), run.build));
-      return;
-    }
+  if (const std::optional<std::string> build = build_with_other_methods(folder)) {
+    monitor.warn(fmt::format(
+        "{} holds trials from {}, whose methods took other steps; the channel is the same, but "
+        "the estimates may differ from the stored ones",
+        folder.string(), *build));
   }
 }
 
@@ -58,14 +51,14 @@ std::string replay(const ReplayRequest& request, const Session& session) {
     run_folder = std::exchange(source.file, {});
     source.text = stored_config_text(run_folder);
     source.stored_weights = [&] { return stored_weights(request.config.file); };
-    warn_of_other_methods(request.config.file, session.monitor);
   }
   Config config;
   ConfigNotes notes;
   session.run(
       [&] { config = load_config(source, ConfigUse::simulation, &notes, session.monitor); });
-  if (!run_folder.empty() && !notes.sets(reduce_band_key) && keeps_bands_whole(run_folder)) {
-    config.scene.link.radio.reduce_band = false;
+  if (!run_folder.empty()) {
+    follow_stored_bands(run_folder, notes, config);
+    warn_of_other_methods(run_folder, session.monitor);
   }
   const GridPoint point = session.choose_point(config.sweep, notes.skipped);
   const Config at_point = narrowed_to(config, point);

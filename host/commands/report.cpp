@@ -29,7 +29,6 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   existing_store(folder);  // before the lock would create the folder
   const OutputFolder locked(folder);
   recover_store(folder);
-  const std::string config_text = stored_config_text(folder);
   const Config config = stored_config(folder);
   admit(sweep_workload(config, MethodTable()), 1, session.monitor);
   Summary summary = read_summary(folder, config, session.monitor);
@@ -49,7 +48,8 @@ std::string report(const std::filesystem::path& folder, const Session& session) 
   locked.mark_incomplete(unfinished_sweep);
   std::filesystem::remove(folder / "report.html");
   if (holds_stored_config(folder)) {
-    write_file(folder / config_name, config_text);  // a kill may have left an earlier run's
+    // A kill may have left an earlier run's.
+    write_file(folder / config_name, stored_config_text(folder));
   }
   write_sweep_tables(folder, summary);
   session.monitor.warn_of(path_cap_warning(summary));

@@ -184,8 +184,7 @@ Config read_sweep_config(const SweepRequest& request, const Session& session, Co
     source.overrides.push_back({"sweep.external", to_toml(Value{names})});
   }
   Config config = session.read_config(source, ConfigUse::simulation, &notes);
-  if (may_resume && !notes.sets(reduce_band_key) && keeps_bands_whole(request.output.folder)) {
-    config.scene.link.radio.reduce_band = false;
+  if (may_resume && follow_stored_bands(request.output.folder, notes, config)) {
     session.monitor.note(
         "the stored trials left wide bands whole, and so will these; --overwrite starts afresh");
   }

@@ -1,7 +1,5 @@
 #include "host/commands/workload.hpp"
 
-#include "host/methods/ml/ml_method.hpp"
-
 #include <fmt/format.h>
 
 #include <algorithm>
@@ -44,20 +42,10 @@ bool is_reduced_for(const Method& method, const LinkSetup& link) {
   return method.takes_reduced_band && has_wide_band(link);
 }
 
-/// How much larger `ml`'s delay bins are at the elements than at the ports.
-double growth_to_elements(const LinkSetup& link) {
-  const auto growth = [](int elements, int ports) {
-    const double ratio = static_cast<double>(elements) / ports;
-    return ratio > 1 && ratio <= most_elements_per_port ? ratio : 1;
-  };
-  const TensorShape shape = link.shape();
-  return growth(link.tx.element_count(), shape.rows()) *
-         growth(link.rx.element_count(), shape[2] * shape[3]);
-}
-
 /// A reduction frees its spectra before the fit, and may leave the tensor whole.
 double method_copies(const Method& method, const LinkSetup& link) {
-  const double whole = method.reads_tensor ? fitting_copies * growth_to_elements(link) : 0;
+  const double growth = method.copy_growth ? method.copy_growth(link) : 1;
+  const double whole = method.reads_tensor ? fitting_copies * growth : 0;
   return is_reduced_for(method, link)
              ? std::max(spectra_copies * link.radio.span() / link.radio.subcarriers, whole)
              : whole;

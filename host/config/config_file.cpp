@@ -185,6 +185,12 @@ class Loader {
   bool file_is_empty_ = false;
 };
 
+std::vector<std::string> keys_set_by(const Loader& loader) {
+  std::vector<std::string> keys;
+  std::ranges::transform(loader.applied(), std::back_inserter(keys), &Setting::key);
+  return keys;
+}
+
 }  // namespace
 
 bool ConfigSource::overrides_key(std::string_view key) const {
@@ -208,7 +214,7 @@ Config load_config(const ConfigSource& source, ConfigUse use, ConfigNotes* notes
   ConfigNotes found;
   const Loader loader(source, use, notes != nullptr ? &found.warnings : nullptr);
   const Config& config = loader.config();
-  std::ranges::transform(loader.applied(), std::back_inserter(found.keys_set), &Setting::key);
+  found.keys_set = keys_set_by(loader);
   if (loader.file_is_empty()) {
     found.warnings.push_back(source.file.string() + ": sets no key, so the paper's scene is used");
   }
@@ -236,8 +242,11 @@ Config load_config(const ConfigSource& source, ConfigUse use, ConfigNotes* notes
   return config;
 }
 
-Config reload_config(const ConfigSource& source) {
+Config reload_config(const ConfigSource& source, ConfigNotes* notes) {
   const Loader loader(source, ConfigUse::simulation);
+  if (notes != nullptr) {
+    *notes = {.keys_set = keys_set_by(loader)};
+  }
   loader.placing_errors([&] { validate_plan(loader.config()); });
   return loader.config();
 }

@@ -54,8 +54,9 @@ struct ConfigNotes {
 Config load_config(const ConfigSource& source, ConfigUse use = ConfigUse::simulation,
                    ConfigNotes* notes = nullptr, const Monitor& monitor = {});
 
-/// load_config for a simulation that has been checked before, such as a stored one.
-Config reload_config(const ConfigSource& source);
+/// load_config for a simulation that has been checked before, such as a stored one. Of the notes,
+/// it fills only keys_set.
+Config reload_config(const ConfigSource& source, ConfigNotes* notes = nullptr);
 
 /// The values that the text of a run.toml keeps.
 NamedWeights weights_kept_in(const std::string& text);

@@ -76,6 +76,8 @@ struct Method {
   bool reads_tensor = true;
   bool fits_on_device = false;      // whether a tensor that stays on a GPU will do
   bool takes_reduced_band = false;  // whether it heeds MethodInput::band
+  /// How much larger than the tensor its working copies are. Empty: no larger.
+  std::function<double(const LinkSetup&)> copy_growth;
   std::function<CpOptions(const MethodOptions&)> cp_request;  // empty: no MDL and no CP
 
   bool selects_paths = false;  // whether sweep.selection applies

@@ -2,7 +2,8 @@
 
 #include <fmt/core.h>
 
-#include "host/config/config_file.hpp"
+#include "host/base/version.hpp"
+#include "host/config/keys.hpp"
 #include "host/results/trial_store.hpp"
 #include "kernels/common/errors.hpp"
 
@@ -22,11 +23,9 @@ std::string stored_config_text(const std::filesystem::path& folder) {
 }
 
 Config stored_config(const std::filesystem::path& folder) {
-  const std::string text = stored_config_text(folder);
-  Config config = reload_config({.text = text});
-  if (text.find("\nreduce_band = ") == std::string::npos) {
-    config.scene.link.radio.reduce_band = !keeps_bands_whole(folder);
-  }
+  ConfigNotes notes;
+  Config config = reload_config({.text = stored_config_text(folder)}, &notes);
+  follow_stored_bands(folder, notes, config);
   return config;
 }
 
@@ -41,12 +40,32 @@ NamedWeights stored_weights(const std::filesystem::path& folder) {
   return weights;
 }
 
-bool keeps_bands_whole(const std::filesystem::path& folder) {
+bool follow_stored_bands(const std::filesystem::path& folder, const ConfigNotes& notes,
+                         Config& config) {
   try {
-    return TrialStore(existing_store(folder), TrialStore::Access::read).keeps_bands_whole();
+    if (!notes.sets(reduce_band_key) &&
+        TrialStore(existing_store(folder), TrialStore::Access::read).keeps_bands_whole()) {
+      config.scene.link.radio.reduce_band = false;
+      return true;
+    }
   } catch (const InputError&) {
     return false;
   }
+  return false;
+}
+
+std::optional<std::string> build_with_other_methods(const std::filesystem::path& folder) {
+  try {
+    for (const RunRecord& run :
+         TrialStore(existing_store(folder), TrialStore::Access::read).runs()) {
+      if (!has_same_methods(run.build)) {
+        return run.build;
+      }
+    }
+  } catch (const InputError&) {
+    return std::nullopt;
+  }
+  return std::nullopt;
 }
 
 Summary read_summary(const std::filesystem::path& folder, const Config& config,

@@ -1,8 +1,10 @@
 #pragma once
 
 #include <filesystem>
+#include <optional>
 #include <string>
 
+#include "host/config/config_file.hpp"
 #include "host/results/summary.hpp"
 
 // Reads the folder of a sweep.
@@ -22,9 +24,13 @@ std::filesystem::path existing_store(const std::filesystem::path& folder);
 /// The weights that any run into `folder` named; none if it has no store that can be read.
 NamedWeights stored_weights(const std::filesystem::path& folder);
 
-/// Whether the trials in `folder` leave wide bands whole, so that a configuration that is silent on
-/// it must too. False if it has no store that can be read.
-bool keeps_bands_whole(const std::filesystem::path& folder);
+/// If the trials in `folder` leave wide bands whole and `config` is silent on that, it is made to
+/// do so too. Returns whether it was. A folder without a store that can be read changes nothing.
+bool follow_stored_bands(const std::filesystem::path& folder, const ConfigNotes& notes,
+                         Config& config);
+
+/// A build that stored trials in `folder` with methods that took other steps, if there is one.
+std::optional<std::string> build_with_other_methods(const std::filesystem::path& folder);
 
 /// Summarises what `folder` holds of `config`, which may be any grid over the stored scene.
 Summary read_summary(const std::filesystem::path& folder, const Config& config,

@@ -130,7 +130,7 @@ inline void khatri_rao(ComplexBlock<const double> a, ComplexBlock<const double> 
 
 /// Row-major and interleaved, as the kernels in float take it. It may be transposed.
 template <typename T>
-AlignedVector<Complex> to_interleaved(ComplexBlock<const T> a) {
+AlignedVector<Complex> to_interleaved(ComplexBlock<T> a) {
   AlignedVector<Complex> entries(static_cast<std::size_t>(a.rows()) * a.columns());
   const T sign = a.is_conjugate ? -1 : 1;
   Complex* next = entries.data();

@@ -183,7 +183,7 @@ std::optional<AlignedVector<Complex>> whitened(const ToneGrid& grid, ToneBasis b
   Eigen::MatrixXcd coordinates(basis.size(), count);
   coordinates << map.adjoint(),
       fast_product(noise.eigenvectors() * lacking.asDiagonal(), noise.eigenvectors().adjoint());
-  return interleaved(basis.combine(coordinates));
+  return cpu::to_interleaved(basis.combine(coordinates).all());
 }
 
 }  // namespace

@@ -49,7 +49,7 @@ BeamGrid::BeamGrid(const LinkSetup& link, int fineness) {
       const int ports = response.ports();
       const ComplexFloats matches = ResponseScan(
           response, fineness)({ports, ports, [](int a, int b) { return Complex(a == b ? 1 : 0); }});
-      weights_[end] = interleaved(matches);
+      weights_[end] = cpu::to_interleaved(matches.all());
       if (response.elements() > 2 * ports) {
         weights_[end] = distinct_beams(weights_[end], ports, fineness);
       }

@@ -56,9 +56,4 @@ ComplexTable table_of(const Eigen::MatrixXcd& matrix);
 /// By the CPU's own kernels, which are several times faster than Eigen's portable ones.
 Eigen::MatrixXcd fast_product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
 
-template <typename Real>
-AlignedVector<Complex> interleaved(const cpu::ComplexMatrix<Real>& table) {
-  return cpu::to_interleaved(table.all());
-}
-
 }  // namespace scatterloc

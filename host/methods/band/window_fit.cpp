@@ -28,14 +28,15 @@ WindowFit::WindowFit(const ToneGrid& grid, std::vector<int> window, double share
     Eigen::MatrixXcd normal = fast_product(coordinates, coordinates.adjoint());
     normal.diagonal().array() += ridge_per_missed_share * missed_share;
     amplitudes = normal.llt().solve(coordinates).adjoint();
-    vectors = interleaved(basis.combine(Eigen::MatrixXcd::Identity(basis.size(), basis.size())));
-    removal = interleaved(table_of(-fast_product(coordinates, amplitudes)));
+    vectors = cpu::to_interleaved(
+        basis.combine(Eigen::MatrixXcd::Identity(basis.size(), basis.size())).all());
+    removal = cpu::to_interleaved(table_of(-fast_product(coordinates, amplitudes)).all());
   }
 }
 
 AlignedVector<Complex> WindowFit::residual_tones(const ToneGrid& grid,
                                                  std::span<const int> others) const {
-  AlignedVector<Complex> tones = interleaved(grid.tones(others));
+  AlignedVector<Complex> tones = cpu::to_interleaved(grid.tones(others).all());
   cpu::remove_fit(basis.size(), vectors, removal, tones);
   return tones;
 }

@@ -7,6 +7,7 @@
 #include <numbers>
 
 #include "host/methods/ml/band_block.hpp"
+#include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/path_copies.hpp"
 #include "host/methods/ml/scene_growth.hpp"
 #include "host/methods/ml/scene_surfaces.hpp"
@@ -288,6 +289,7 @@ Method ml_method() {
           },
       .fits_on_device = true,
       .takes_reduced_band = true,
+      .copy_growth = growth_of_bins,
       .fits_planes = true,
       .estimates_turn = true,
       .in_default_sweep = true};

@@ -4,10 +4,6 @@
 
 namespace scatterloc {
 
-/// On a CPU, an end's ports are turned into its elements once for all searches, unless that would
-/// make the delay bins so many times larger.
-inline constexpr int most_elements_per_port = 2;
-
 struct MlOptions {
   int max_paths = 128;
   int surface_count = 0;  // planes to fit; 0 finds their number from the data

@@ -71,6 +71,16 @@ TEST_F(WideBand, AnOlderRunIsReplayedAndSummarisedWhole) {
   EXPECT_TRUE(read_summary(old, stored_config(old)).complete);
 }
 
+TEST_F(WideBand, ReplayWarnsOfAnOlderRunsMethods) {
+  std::string warnings;
+  session.monitor.on_message = [&](Severity, const std::string& text) { warnings += text; };
+  for (const std::filesystem::path& source : {old, old / "run.toml", config}) {
+    warnings.clear();
+    replays_reduced(source);
+    EXPECT_EQ(contains(warnings, "took other steps"), source != config) << source;
+  }
+}
+
 TEST_F(WideBand, AnOlderRunRefusesReducedTrials) {
   EXPECT_TRUE(contains(refusal_of([&] {
                          sweep(old, {{"radio.reduce_band", "true"}});

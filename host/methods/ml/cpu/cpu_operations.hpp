@@ -18,4 +18,8 @@ inline std::unique_ptr<DenseOperations> make_cpu_operations(const LinkSetup& lin
   return link.is_ideal() ? make_grid_operations(tensor) : make_port_operations(link, tensor);
 }
 
+/// How much larger the search's delay bins are than the tensor, where it keeps them at the
+/// elements.
+double growth_of_bins(const LinkSetup& link);
+
 }  // namespace scatterloc

@@ -1,12 +1,18 @@
 #include "host/methods/ml/cpu/cpu_operations.hpp"
 #include "host/methods/ml/cpu/cpu_search.hpp"
 #include "host/methods/ml/cpu/port_fit.hpp"
-#include "host/methods/ml/ml_method.hpp"
 #include "kernels/cpu/columnwise.hpp"
 #include "kernels/cpu/gemm.hpp"
 
 namespace scatterloc {
 namespace {
+
+/// An end's ports are turned into its elements once for all searches, unless that would make the
+/// delay bins too much larger.
+bool is_kept_at_elements(int elements, int ports) {
+  constexpr int most_elements_per_port = 2;
+  return elements <= most_elements_per_port * ports;
+}
 
 class PortOperations final : public CpuSearch {
  public:
@@ -17,7 +23,7 @@ class PortOperations final : public CpuSearch {
                ResponseScan(tensor_.responses[band_response])} {
     for (int end = 0; end < 2; ++end) {
       const Response& response = tensor_.responses[end];
-      at_elements_[end] = response.elements() <= most_elements_per_port * response.ports();
+      at_elements_[end] = is_kept_at_elements(response.elements(), response.ports());
       extents_[end] = at_elements_[end] ? response.elements() : response.ports();
     }
     fill_bins(tensor);
@@ -149,6 +155,17 @@ class PortOperations final : public CpuSearch {
 };
 
 }  // namespace
+
+double growth_of_bins(const LinkSetup& link) {
+  const auto growth = [](int elements, int ports) {
+    return is_kept_at_elements(elements, ports)
+               ? std::max(1.0, static_cast<double>(elements) / ports)
+               : 1;
+  };
+  const TensorShape shape = link.shape();
+  return growth(link.tx.element_count(), shape.rows()) *
+         growth(link.rx.element_count(), shape[2] * shape[3]);
+}
 
 std::unique_ptr<DenseOperations> make_port_operations(const LinkSetup& link,
                                                       const ChannelTensor& tensor) {

@@ -115,6 +115,35 @@ TEST_P(PathFitting, NormalEquationsMatchFiniteDifferences) {
   check_against_finite_differences({{4, 1, 5, 2, 2}}, 3, Precision::single);
 }
 
+/// The second set has twins so close that floats must give way to doubles.
+TEST_P(PathFitting, StepsAndCovariancesInFloatAgreeWithThoseInDouble) {
+  RandomProblem problem({{4, 3, 5, 4, 6}}, 11);
+  const RealTensor tensor(tensor_of(problem.shape, problem.data));
+  const std::vector<PathDamping> dampings(11, {Vector5::Constant(1e-9)});
+  const SharedPrior prior{PoseVector::Ones()};
+  for (const bool has_twins : {false, true}) {
+    if (has_twins) {
+      problem.frequencies[1] = problem.frequencies[0] + Vector5::Constant(0.02);
+      std::ranges::fill(problem.jacobians, PathJacobian{});
+    }
+    const Eigen::VectorXd ridges = Eigen::VectorXd::Constant(11, 1e-7);
+    GridFit rough(tensor, {problem.frequencies, ridges, Precision::single});
+    GridFit exact(tensor, {problem.frequencies, ridges, Precision::full});
+    NormalEquations<float> floats = rough.linearize_roughly(problem.jacobians).value();
+    floats.damp(problem.jacobians, dampings, prior);
+    EXPECT_EQ(floats.invert(problem.jacobians, 1).has_value(), !has_twins);
+
+    const FitCovariances found = rough.covariances(problem.jacobians, dampings, prior, 1).value();
+    const FitCovariances expected =
+        exact.covariances(problem.jacobians, dampings, prior, 1).value();
+    EXPECT_NEAR(found.step.promised / expected.step.promised, 1, 1e-2);
+    EXPECT_TRUE(found.shared.isApprox(expected.shared, 1e-2));
+    for (std::size_t p = 0; p < found.own.size(); ++p) {
+      EXPECT_TRUE(found.own[p].isApprox(expected.own[p], 1e-2)) << p;
+    }
+  }
+}
+
 TEST_P(PathFitting, AnEarlierFitChangesNoResult) {
   const RandomProblem problem({{3, 2, 2, 3, 5}}, 13);
   const RealTensor tensor(tensor_of(problem.shape, problem.data));

@@ -176,6 +176,17 @@ TEST_P(PortFitting, SumsInFloatAgreeWithThoseInDouble) {
     EXPECT_NEAR(rough.cost, exact.cost, 1e-7 * problem.fitted.energy);
     EXPECT_LT((rough.gains - exact.gains).norm(), 1e-5 * exact.gains.norm());
     EXPECT_LT((rough.pulls() - exact.pulls()).norm(), 1e-5 * exact.pulls().norm());
+
+    const NormalEquations<double> doubles = exact.linearize(problem.jacobians);
+    const auto floats = rough.linearize_roughly(problem.jacobians);
+    ASSERT_EQ(floats.has_value(), problem.fitted.element_errors.count() == 0);
+    for (int i = 0; floats && i < doubles.matrix.rows(); ++i) {
+      ASSERT_NEAR(floats->descent[i], doubles.descent[i], 1e-4 * doubles.descent.norm()) << i;
+      for (int j = i; j < doubles.matrix.rows(); ++j) {
+        const double scale = std::sqrt(doubles.matrix(i, i) * doubles.matrix(j, j));
+        ASSERT_NEAR(floats->matrix(i, j), doubles.matrix(i, j), 1e-4 * scale) << i << ", " << j;
+      }
+    }
   }
 }
 
