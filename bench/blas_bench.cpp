@@ -12,7 +12,7 @@
 #include <string>
 
 #include "kernels/common/stopwatch.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 namespace scatterloc::cpu {
 namespace {

@@ -344,11 +344,10 @@ LinkOutcome estimate(const EstimateRequest& request, const Session& session, Lin
          .work = [&](Round& round) { estimation.work(round); }},
         monitor, memory);
     if (estimation.left_whole > 0) {
-      monitor.note(
-          fmt::format("the wide band was not reduced in {} of the tensors, which only takes "
-                      "longer. Their paths fill "
-                      "too many delays, or their subcarriers or beams do not allow it",
-                      estimation.left_whole.load()));
+      monitor.note(fmt::format(
+          "the wide band was not reduced in {} of the tensors, which only takes longer. "
+          "Their paths fill too many delays, or the subcarriers or beams do not allow it",
+          estimation.left_whole.load()));
     }
   });
   return outcome;

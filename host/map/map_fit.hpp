@@ -35,12 +35,6 @@ class MapFit {
   std::vector<int> index_of_;
 };
 
-/// Of the part seen.
-Vector3 middle_of(const KnownPlane& plane);
-
-/// Sets the part seen to where nearly all of at least one point lie.
-void bound_by(std::span<const Vector3> points, KnownPlane& plane);
-
 /// Of the planes' coordinates, if the scene turns about `station` by this much on each axis.
 Eigen::MatrixXd turn_covariance(std::span<const KnownPlane> planes, const Vector3& station,
                                 double turn_rad);

@@ -6,6 +6,7 @@
 
 #include "host/map/cluster_statistics.hpp"
 #include "host/map/map_fit.hpp"
+#include "host/map/plane_tally.hpp"
 #include "host/map/planes.hpp"
 #include "kernels/common/expect.hpp"
 

@@ -9,6 +9,7 @@
 #include "host/map/map_fit.hpp"
 #include "host/map/map_surfaces.hpp"
 #include "host/map/plane_search.hpp"
+#include "host/map/plane_tally.hpp"
 
 namespace scatterloc {
 namespace {

@@ -8,8 +8,8 @@
 #include "kernels/common/expect.hpp"
 #include "kernels/common/search_grid.hpp"
 #include "kernels/common/split_work.hpp"
-#include "kernels/cpu/fit/steering.hpp"
 #include "kernels/cpu/gemm.hpp"
+#include "kernels/cpu/real_matrix.hpp"
 
 namespace scatterloc {
 namespace {

@@ -1,5 +1,7 @@
 #include "host/results/stored_run.hpp"
 
+#include <functional>
+
 #include <fmt/core.h>
 
 #include "host/base/version.hpp"
@@ -8,6 +10,21 @@
 #include "kernels/common/errors.hpp"
 
 namespace scatterloc {
+namespace {
+
+/// read(the folder's store), or an empty value if it has none that can be read.
+template <typename Read>
+std::invoke_result_t<Read, const TrialStore&> from_readable_store(
+    const std::filesystem::path& folder, const Read& read) {
+  try {
+    const TrialStore store(existing_store(folder), TrialStore::Access::read);
+    return read(store);
+  } catch (const InputError&) {
+    return {};
+  }
+}
+
+}  // namespace
 
 std::filesystem::path existing_store(const std::filesystem::path& folder) {
   std::error_code unreadable;
@@ -42,28 +59,19 @@ NamedWeights stored_weights(const std::filesystem::path& folder) {
 
 bool follow_stored_bands(const std::filesystem::path& folder, const ConfigNotes& notes,
                          Config& config) {
-  try {
-    if (!notes.sets(reduce_band_key) &&
-        TrialStore(existing_store(folder), TrialStore::Access::read).keeps_bands_whole()) {
-      config.scene.link.radio.reduce_band = false;
-      return true;
-    }
-  } catch (const InputError&) {
-    return false;
+  const bool follows = !notes.sets(reduce_band_key) &&
+                       from_readable_store(folder, std::mem_fn(&TrialStore::keeps_bands_whole));
+  if (follows) {
+    config.scene.link.radio.reduce_band = false;
   }
-  return false;
+  return follows;
 }
 
 std::optional<std::string> build_with_other_methods(const std::filesystem::path& folder) {
-  try {
-    for (const RunRecord& run :
-         TrialStore(existing_store(folder), TrialStore::Access::read).runs()) {
-      if (!has_same_methods(run.build)) {
-        return run.build;
-      }
+  for (const RunRecord& run : from_readable_store(folder, std::mem_fn(&TrialStore::runs))) {
+    if (!has_same_methods(run.build)) {
+      return run.build;
     }
-  } catch (const InputError&) {
-    return std::nullopt;
   }
   return std::nullopt;
 }

@@ -7,13 +7,12 @@
 #define HWY_TARGET_INCLUDE "kernels/cpu/real_matrix.cpp"
 #include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
 
 template <typename T>
 struct Product {
@@ -34,8 +33,8 @@ HWY_INLINE void multiply_tile(D d, const Product<T>& p, int row, int column, int
   for (int i = 0; i < Rows * Vectors; ++i) {
     sums[i / Vectors][i % Vectors] = hn::Zero(d);
   }
-  if (p.update !=
-      Update::assign) {  // a large C is far from the core, and is needed only at the end
+  // A large C is far from the core, and is needed only at the end.
+  if (p.update != Update::assign) {
 #pragma GCC unroll 8
     for (int r = 0; r < Rows; ++r) {
       hwy::Prefetch(p.c.row(row + r) + column);
@@ -158,6 +157,25 @@ void dot_doubles(Block<const double> a, Block<const double> b, double* dots) {
   dot_strips<1>(hn::CappedTag<T, 1>(), a, b, dots, column);
 }
 
+template <typename From, typename To>
+void convert_rows(Block<const From> from, Block<To> to) {
+  for (int r = 0; r < from.rows; ++r) {
+    const From* in = from.row(r);
+    To* out = to.row(r);
+    for_each_vector(from.columns, [in, out](auto d, int j) HWY_ATTR {
+      store_doubles(load_doubles(d, in + j), d, out + j);
+    });
+  }
+}
+
+void round_rows(Block<const double> from, Block<float> to) {
+  convert_rows(from, to);
+}
+
+void widen_rows(Block<const float> from, Block<double> to) {
+  convert_rows(from, to);
+}
+
 void multiply_floats(Block<const float> a, Block<const float> b, Block<float> c, Update update) {
   multiply_any<float>({a, b, c, update});
 }
@@ -176,6 +194,8 @@ namespace scatterloc::cpu {
 
 HWY_EXPORT(multiply_floats);
 HWY_EXPORT(multiply_doubles);
+HWY_EXPORT(round_rows);
+HWY_EXPORT(widen_rows);
 HWY_EXPORT(dot_doubles);
 
 namespace {
@@ -203,6 +223,16 @@ void multiply(Block<const double> a, Block<const double> b, Block<double> c, Upd
   SCATTERLOC_EXPECT(a.rows == c.rows && a.columns == b.rows && b.columns == c.columns);
   SCATTERLOC_EXPECT(b.column_stride == 1 && c.column_stride == 1);
   multiply_in_parts(HWY_DYNAMIC_DISPATCH(multiply_doubles), a, b, c, update);
+}
+
+void convert(Block<const double> from, Block<float> to) {
+  SCATTERLOC_EXPECT(from.rows == to.rows && from.columns == to.columns && from.column_stride == 1);
+  HWY_DYNAMIC_DISPATCH(round_rows)(from, to);
+}
+
+void convert(Block<const float> from, Block<double> to) {
+  SCATTERLOC_EXPECT(from.rows == to.rows && from.columns == to.columns && from.column_stride == 1);
+  HWY_DYNAMIC_DISPATCH(widen_rows)(from, to);
 }
 
 void column_dots(Block<const double> a, Block<const double> b, double* dots) {

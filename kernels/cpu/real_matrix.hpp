@@ -93,6 +93,13 @@ class RealMatrix {
   Eigen::Array<T, Eigen::Dynamic, 1> values_;
 };
 
+/// Rows over paths are padded to the doubles in the widest vector, so that no loop needs a tail.
+inline constexpr int path_lanes = 8;
+
+constexpr int padded_paths(int count) {
+  return (count + path_lanes - 1) / path_lanes * path_lanes;
+}
+
 enum class Update { assign, add, subtract };
 
 /// C = A * B, C += A * B or C -= A * B, for any sizes. C must not overlap A or B.

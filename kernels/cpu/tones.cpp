@@ -7,7 +7,7 @@
 #define HWY_TARGET_INCLUDE "kernels/cpu/tones.cpp"
 #include <hwy/foreach_target.h>
 
-#include "kernels/cpu/phasors-inl.hpp"
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
@@ -78,6 +78,7 @@ HWY_EXPORT(write_all_tones);
 void write_tones(const ToneRows& rows, std::span<PathTerm> terms, int width,
                  AlignedVector<Complex>& tones) {
   SCATTERLOC_EXPECT(rows.start != ToneStart::centred || rows.offsets.empty());
+  SCATTERLOC_EXPECT(rows.offsets.empty() || rows.offsets[0] == 0);
   HWY_DYNAMIC_DISPATCH(write_all_tones)(rows, terms, width, tones);
 }
 

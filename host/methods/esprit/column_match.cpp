@@ -4,7 +4,7 @@
 #include <algorithm>
 
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/fit/steering.hpp"
+#include "kernels/cpu/real_matrix.hpp"
 
 namespace scatterloc {
 namespace {

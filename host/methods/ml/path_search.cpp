@@ -6,7 +6,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/common/portable.hpp"
-#include "kernels/cpu/fit/steering.hpp"
+#include "kernels/cpu/real_matrix.hpp"
 
 namespace scatterloc {
 namespace {

@@ -299,8 +299,4 @@ std::optional<Uncertainty> SceneFit::uncertainty(double noise) {
   return result;
 }
 
-Matrix5 lone_path_covariance(const Vector5& apertures, double energy_over_noise) {
-  return (2 * energy_over_noise * apertures).cwiseInverse().asDiagonal();
-}
-
 }  // namespace scatterloc

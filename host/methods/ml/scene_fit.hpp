@@ -85,7 +85,4 @@ class SceneFit {
   State state_;
 };
 
-/// The covariance of an isolated path's frequencies.
-Matrix5 lone_path_covariance(const Vector5& apertures, double energy_over_noise);
-
 }  // namespace scatterloc

@@ -4,8 +4,8 @@
 #include <cmath>
 
 #include "host/methods/ml/path_search.hpp"
+#include "host/methods/ml/peak_bounce.hpp"
 #include "host/methods/tensor_paths.hpp"
-#include "host/position/solver/path_constraints.hpp"
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 
@@ -21,18 +21,6 @@ constexpr double false_bounces = 30;
 /// A path stays while it is worth this share of the threshold that it had to pass. The gap
 /// keeps a marginal path from coming and going.
 constexpr double keeping_share = 0.8;
-
-/// A new path starts as a single bounce if it fits one this well. The misfit has two degrees of
-/// freedom, so 99% of real ones pass.
-constexpr double new_bounce_misfit = 9;
-
-/// The log odds of such a peak, as a real bounce over a noise peak, are those of its fit to the
-/// geometry and this much more, since real paths cluster. It is tied only above the least.
-constexpr double clustering_log_odds = 2;
-constexpr double least_bounce_log_odds = 3;
-
-/// The paths bring their own covariances. This only keeps the solver's variances above zero.
-constexpr PathNoise least_path_noise{1e-6, 1e-6};
 
 /// Noise alone does not move a fit so far, so a receiver beyond it is another answer.
 constexpr double same_answer_sigmas = 4;
@@ -108,17 +96,6 @@ bool differs(const LinkSetup& link, const PoseSolution& solution, const Pose& ot
   return (other.position - position).norm() >
          std::max(same_answer_sigmas * solution.sigma_m(),
                   same_position_share * (position - link.tx_position).norm());
-}
-
-/// The log of a bounce's likelihood over that of a noise peak, which could have any frequencies.
-double bounce_log_odds(const LinkSetup& link, const ObservedPath& seen, const BounceMiss& bounce,
-                       const BounceErrors& errors) {
-  const double room_m = bounce.distance_m();
-  const double along_delay = std::min(1.0, room_m / link.radio.unambiguous_length_m());
-  const double misses = seen.missing_count() == 0
-                            ? square(room_m) / std::sqrt(errors.variances[0] * errors.variances[1])
-                            : room_m / std::sqrt(errors.variances.head<2>().minCoeff());
-  return std::log(misses / along_delay / (2 * pi)) - errors.chi2() / 2 + bounce.log_odds();
 }
 
 class SceneGrowth {
@@ -264,20 +241,12 @@ class SceneGrowth {
     for (const Peak& peak : peaks) {
       ModelPath path{peak.frequencies, peak.energy};
       double needed = free_price;
-      if (model.receiver) {
-        const double snr = peak.energy / clutter_;
-        const ObservedPath seen = observe_frequencies(
-            link_, peak.frequencies, lone_path_covariance(peak.apertures, snr), snr);
-        const BounceMiss bounce = nearest_bounce(seen, receiver, least_path_noise);
-        const BounceErrors errors = bounce.errors(least_path_noise);
-        const double log_odds = bounce_log_odds(link_, seen, bounce, errors) + clustering_log_odds;
-        if (seen.missing_count() < 2 && !bounce.touches_an_end() &&
-            errors.chi2() < new_bounce_misfit && log_odds > least_bounce_log_odds) {
-          needed -= log_odds * noise_;
-          path.role = PathRole::single_bounce;
-          path.point = fit_.nearest_point(
-              *model.receiver, link_.tx_position + bounce.scatter_point(), peak.frequencies);
-        }
+      if (const auto bounce = model.receiver
+                                  ? bounce_of(link_, receiver, peak, peak.energy / clutter_)
+                                  : std::nullopt) {
+        needed -= bounce->log_odds * noise_;
+        path.role = PathRole::single_bounce;
+        path.point = fit_.nearest_point(*model.receiver, bounce->point, peak.frequencies);
       }
       if (peak.energy >= needed && std::ssize(model.paths) < max_paths_) {
         model.paths.push_back(path);

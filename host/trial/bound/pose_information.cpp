@@ -7,7 +7,7 @@
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/fit/path_coupling.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 namespace scatterloc {
 namespace {
@@ -188,6 +188,10 @@ std::optional<PoseInformation> port_information(const LinkSetup& link,
   const Vector3 if_all_else_known =
       equations.matrix.array().matrix().diagonal().segment<3>(equations.shared());
   equations.add_ridge_from(0);
+  for (int row = 0; row < equations.matrix.rows();
+       ++row) {  // the elimination works on whole blocks
+    std::fill_n(equations.matrix.row(row), row, 0.0);
+  }
   return invert_for_pose(equations.matrix.all(), pose_size, if_all_else_known);
 }
 

@@ -12,7 +12,7 @@
 #include <hwy/foreach_target.h>
 
 #include "kernels/cpu/complex_vector-inl.hpp"
-#include "kernels/cpu/phasors-inl.hpp"
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
@@ -37,7 +37,7 @@ void write_features(const TensorShape& shape, const Band& band, std::span<const 
     gain = times(gain, to_middle);
     Phasors element{to_middle.re, hn::Neg(to_middle.im)};
     for (int m = 0; m < shape[mode]; ++m, features += stride) {
-      store_rounded(element.re + element.im, features);
+      store_doubles(element.re + element.im, doubles, features);
       element = times(element, step);
     }
   }
@@ -47,8 +47,8 @@ void write_features(const TensorShape& shape, const Band& band, std::span<const 
     gain = times(gain, offset - reached == 1 ? step : power_of(step, offset - reached));
     reached = offset;
     const Doubles distance = hn::Set(doubles, offset - band.middle);
-    store_rounded(distance * gain.re, features);
-    store_rounded(distance * gain.im, features + stride);
+    store_doubles(distance * gain.re, doubles, features);
+    store_doubles(distance * gain.im, doubles, features + stride);
     features += 2 * stride;
   }
 }

@@ -5,18 +5,12 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/fit/chain_rule.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-template <typename T>
-using PathTag = hn::CappedTag<T, path_lanes>;
-template <typename T>
-using PathVector = hn::Vec<PathTag<T>>;
 
 /// One row's entries by the frequencies of a vector of paths become those by their parameters.
 template <typename T>

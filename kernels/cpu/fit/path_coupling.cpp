@@ -5,18 +5,12 @@
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/cpu/fit/path_coupling.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-template <typename T>
-using PathTag = hn::CappedTag<T, path_lanes>;
-template <typename T>
-using PathVector = hn::Vec<PathTag<T>>;
 
 /// For path_lanes paths from `first` on, against one vector of paths from `q` on.
 HWY_INLINE void write_gram_tile(const Steering& steering, int first, int q, Block<double> gram) {
@@ -165,16 +159,6 @@ void couple_on_grid(const Steering& steering, int path, Block<const T> gains, Bl
   }
 }
 
-template <typename T>
-struct ComplexVector {
-  PathVector<T> re, im;
-};
-
-template <typename T>
-HWY_INLINE ComplexVector<T> times(const ComplexVector<T>& a, const ComplexVector<T>& b) {
-  return {hn::NegMulAdd(a.im, b.im, a.re * b.re), hn::MulAdd(a.im, b.re, a.re * b.im)};
-}
-
 /// Complex responses have no symmetry to save work by.
 template <typename T>
 void couple_at_ports(const FormGrams<T>& grams, int path, Block<const T> gains, Block<T> coupling) {
@@ -187,22 +171,22 @@ void couple_at_ports(const FormGrams<T>& grams, int path, Block<const T> gains, 
       re[m] = grams[m].re.row(form_of(basis, m) * count + path);
       im[m] = grams[m].im.row(form_of(basis, m) * count + path);
     }
-    const ComplexVector<T> own_gain{hn::Set(d, basis == 0 ? 1 : gains.row(0)[path]),
-                                    hn::Set(d, basis == 0 ? 0 : -gains.row(1)[path])};
+    const SplitVector<PathTag<T>> own_gain{hn::Set(d, basis == 0 ? 1 : gains.row(0)[path]),
+                                           hn::Set(d, basis == 0 ? 0 : -gains.row(1)[path])};
     T* row = coupling.row(basis == 0 ? mode_count : basis - 1);
     for (int q = 0; q < count; q += static_cast<int>(hn::Lanes(d))) {
-      const auto form = [&](int m, int index) HWY_ATTR -> ComplexVector<T> {
+      const auto form = [&](int m, int index) HWY_ATTR -> SplitVector<PathTag<T>> {
         return {hn::LoadU(d, re[m] + index * count + q), hn::LoadU(d, im[m] + index * count + q)};
       };
-      const ComplexVector<T> weight =
-          times<T>(own_gain, {hn::LoadU(d, gains.row(0) + q), hn::LoadU(d, gains.row(1) + q)});
-      const ComplexVector<T> with_band = times(weight, form(band_response, 0));
-      const ComplexVector<T> others[response_count] = {
+      const SplitVector<PathTag<T>> weight =
+          times(own_gain, {hn::LoadU(d, gains.row(0) + q), hn::LoadU(d, gains.row(1) + q)});
+      const SplitVector<PathTag<T>> with_band = times(weight, form(band_response, 0));
+      const SplitVector<PathTag<T>> others[response_count] = {
           times(with_band, form(1, 0)), times(with_band, form(0, 0)),
           times(weight, times(form(0, 0), form(1, 0)))};
 #pragma GCC unroll 5
       for (int mode = 0; mode < mode_count; ++mode) {
-        const ComplexVector<T> entry = times(others[mode / 2], form(mode / 2, 1 + mode % 2));
+        const SplitVector<PathTag<T>> entry = times(others[mode / 2], form(mode / 2, 1 + mode % 2));
         hn::StoreU(entry.re, d, row + mode * count + q);
         if (basis == 0) {
           hn::StoreU(entry.im, d, coupling.row(mode_count + 1) + mode * count + q);

@@ -1,7 +1,6 @@
 #include "kernels/cpu/fit/steering.hpp"
 
 #include <cmath>
-#include <type_traits>
 
 #include "kernels/common/expect.hpp"
 
@@ -9,7 +8,7 @@
 #define HWY_TARGET_INCLUDE "kernels/cpu/fit/steering.cpp"
 #include <hwy/foreach_target.h>
 
-#include "kernels/cpu/phasors-inl.hpp"
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
@@ -25,8 +24,8 @@ void steer_mode(const double* frequencies, const double* weights, Block<double> 
     const auto write = [&](int row, const Doubles& value, const Doubles& slope) HWY_ATTR {
       hn::StoreU(value, doubles, exact.row(row) + p);
       hn::StoreU(slope, doubles, exact.row(row) + padded + p);
-      store_rounded(value, rounded.row(row) + p);
-      store_rounded(slope, rounded.row(row) + padded + p);
+      store_doubles(value, doubles, rounded.row(row) + p);
+      store_doubles(slope, doubles, rounded.row(row) + padded + p);
     };
     const Doubles weight = hn::LoadU(doubles, weights + p);
     const Phasors half_step = phasors_of(hn::LoadU(doubles, frequencies + p), -0.5);
@@ -45,7 +44,7 @@ void steer_mode(const double* frequencies, const double* weights, Block<double> 
 
 template <typename T>
 void multiply_row_pairs(Block<const T> slow, Block<const T> fast, Block<T> product) {
-  const hn::CappedTag<T, path_lanes> d;
+  const PathTag<T> d;
   for (int i = 0; i < slow.rows; ++i) {
     for (int p = 0; p < product.columns; p += static_cast<int>(hn::Lanes(d))) {
       const auto factor = hn::LoadU(d, slow.row(i) + p);
@@ -103,18 +102,9 @@ HWY_INLINE void close_rows(D d, const EndColumns<T>& in, int first, hn::Vec<D> (
 }
 
 template <typename T>
-HWY_INLINE Doubles load_widened(const T* from) {
-  if constexpr (std::is_same_v<T, float>) {
-    return hn::PromoteTo(doubles, hn::LoadU(hn::Rebind<float, decltype(doubles)>(), from));
-  } else {
-    return hn::LoadU(doubles, from);
-  }
-}
-
-template <typename T>
 void close_any_end(const Steering& steering, int first_mode, int delay_index, Block<const T> opened,
                    Block<double> totals) {
-  const hn::CappedTag<T, path_lanes> d;
+  const PathTag<T> d;
   const int lanes = static_cast<int>(hn::Lanes(d));
   const Block<const T> slow = steering.value<T>(first_mode);
   const Block<const T> fast = steering.value<T>(first_mode + 1);
@@ -142,7 +132,7 @@ void close_any_end(const Steering& steering, int first_mode, int delay_index, Bl
 #pragma GCC unroll 4
       for (int row = 0; row < closed_rows; ++row) {
         const bool by_delay = row == closed_delay_slope;
-        const Doubles sum = load_widened(closed[by_delay ? closed_value : row] + lane);
+        const Doubles sum = load_doubles(doubles, closed[by_delay ? closed_value : row] + lane);
         const Doubles factor = hn::LoadU(doubles, delay + (by_delay ? padded : 0) + p + lane);
         double* total = totals.row(row) + p + lane;
         hn::StoreU(hn::MulAdd(sum, factor, hn::LoadU(doubles, total)), doubles, total);

@@ -10,13 +10,6 @@
 
 namespace scatterloc::cpu {
 
-/// Rows over paths are padded to the doubles in the widest vector, so that no loop needs a tail.
-inline constexpr int path_lanes = 8;
-
-constexpr int padded_paths(int count) {
-  return (count + path_lanes - 1) / path_lanes * path_lanes;
-}
-
 /// An ideal link's unit steering vectors and their derivatives by the frequency, as element by
 /// padded path, in float and in double. They are phased about the middle, and so real in the basis
 /// of sums and differences of mirrored elements: cosines in the first half, sines in the second.

@@ -79,6 +79,16 @@ TEST_F(Estimate, GuardNulls) {
   expect_said("zero throughout: 116 of 512 subcarriers");
 }
 
+TEST_F(Estimate, SaysWhenAWideBandStaysWhole) {
+  run(Recording(wide_link, indices_from(-256, 512), 10, 1));
+  EXPECT_EQ(said.find("not reduced"), std::string::npos) << said;
+  run(Recording(wide_link, indices_from(-256, 512), 10, 1).zero_where([](int place) {
+    return place * place % 101 % 3 == 1;
+  }));
+  expect_located_within(0.2);
+  expect_said("the wide band was not reduced in 1 of the tensors");
+}
+
 TEST_F(Estimate, GuardAndDcNulls) {
   run(Recording(street_link(64, 1e6), indices_from(-32, 64), 10).zero_where([](int place) {
     return place < 4 || place > 60 || place == 32;

@@ -142,6 +142,17 @@ TEST_P(CpAls, KeepsAPath40DbBelowTheOthers) {
   }
 }
 
+/// Seven paths use up MDL's eigenvalues, so the core drops the faint one's singular vectors.
+TEST_P(CpAls, RecoversAFaintPathThatTheCoreLeavesOut) {
+  for (int seed = 0; seed < 10; ++seed) {
+    auto paths = separated_paths(7, seed);
+    paths[0].gain_re *= 0.2;
+    paths[0].gain_im *= 0.2;
+    const ChannelTensor tensor = planted_tensor(paper_shape, paths, HUGE_VAL);
+    EXPECT_LT(true_misfit(tensor, decompose(tensor)), 1e-6) << "seed " << seed;
+  }
+}
+
 TEST_P(CpAls, ReportsTheTrueMisfitAndUnitColumns) {
   const ChannelTensor tensor = planted_tensor(odd_shape, separated_paths(30, 2), 5);
   for (const int rank : {0, 2, 13}) {

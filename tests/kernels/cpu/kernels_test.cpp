@@ -126,6 +126,20 @@ TEST_P(Kernels, MatrixVectorProductsMatchPlainLoops) {
   }));
 }
 
+TEST_P(Kernels, TransposeMovesEveryEntryAndNoOther) {
+  for (int rows = 1; rows <= 9; ++rows) {
+    for (int columns = 1; columns <= 5; ++columns) {
+      const auto from = random_entries(rows * (columns + 1), rows);
+      std::vector<Complex> to(columns * (rows + 2));
+      transpose(from.data(), rows, columns, columns + 1, to.data(), rows + 2);
+      for (int at = 0; at < std::ssize(to); ++at) {
+        const int row = at % (rows + 2);
+        ASSERT_EQ(to[at], row < rows ? from[row * (columns + 1) + at / (rows + 2)] : Complex());
+      }
+    }
+  }
+}
+
 TEST_P(Kernels, InverseTimesMatrixIsTheIdentity) {
   for (const int order : {1, 2, 7, 9, max_cp_rank}) {
     const int width = padded_width(order);

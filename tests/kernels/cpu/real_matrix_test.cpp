@@ -5,7 +5,8 @@
 #include <limits>
 #include <random>
 
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/complex_matrix.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 #include "tests/support/instruction_sets.hpp"
 
 namespace scatterloc::cpu {
@@ -71,6 +72,30 @@ void check_products() {
 TEST_P(RealKernels, ProductsMatchTheirDefinitionAtEveryWidth) {
   check_products<float>();
   check_products<double>();
+}
+
+TEST_P(RealKernels, ComplexGramsAndDotsMatchPlainSums) {
+  std::mt19937 generator(3);
+  for (const auto& [rows, columns] : {std::pair{1, 4}, {7, 12}, {10, 40}}) {
+    ComplexMatrix<double> a;
+    a.re = random_matrix<double>(rows, columns, generator);
+    a.im = random_matrix<double>(rows, columns, generator);
+    const ComplexMatrix<double> exact = gram_of<double>(a.all());
+    const ComplexMatrix<float> rough = gram_of<float>(a.all());
+    const Eigen::VectorXcd dots =
+        column_dots(a.all().part(0, 0, rows, columns - 1), a.all().part(0, 1, rows, columns - 1));
+    for (int at = 0; at < columns * columns; ++at) {
+      const int p = at / columns;
+      const int q = at % columns;
+      std::complex<double> sum;
+      for (int r = 0; r < rows; ++r) {
+        sum += std::conj(a(r, p)) * a(r, q);
+      }
+      ASSERT_LT(std::abs(exact(p, q) - sum), 1e-13);
+      ASSERT_LT(std::abs(std::complex<double>(rough(p, q)) - sum), 1e-5);
+      ASSERT_TRUE(q != p + 1 || std::abs(dots[p] - sum) < 1e-13);
+    }
+  }
 }
 
 TEST_P(RealKernels, CholeskySolvesAndInverts) {

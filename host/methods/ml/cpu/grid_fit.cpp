@@ -4,7 +4,7 @@
 
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/fit/path_coupling.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 namespace scatterloc {
 

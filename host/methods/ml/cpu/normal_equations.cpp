@@ -5,13 +5,13 @@
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 #include "kernels/cpu/fit/chain_rule.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 namespace scatterloc {
 namespace {
 
-/// Correlation with the other parameters multiplies a variance by a factor. In float, that variance
-/// errs by up to about 1e-6 times the factor.
+/// Correlation with the other parameters multiplies a variance by a factor, which is largest for
+/// the gains of close paths. In float, all variances err by up to about 1e-6 times the largest.
 constexpr double largest_float_inflation = 1e4;
 
 /// Carries one path's coupling with all paths' frequencies (see couple_path) into the model's
@@ -232,35 +232,38 @@ std::optional<FitStep> NormalEquations<T>::solve(std::span<const PathJacobian> j
 template <typename T>
 std::optional<FitCovariances> NormalEquations<T>::invert(std::span<const PathJacobian> jacobians,
                                                          double noise) {
-  const int size = matrix.rows() - first[0];
-  const Eigen::VectorXd curvatures =
-      matrix.array().matrix().diagonal().tail(size).template cast<double>();
+  const Eigen::ArrayX<T> curvatures = matrix.array().matrix().diagonal();
   std::optional<FitStep> step = solve(jacobians);
   if (!step) {
     return std::nullopt;
   }
-  // The inverse past the gains is root^T root.
+  // The inverse is root^T root. Only the check of floats needs its part for the gains.
+  constexpr bool is_checked = std::is_same_v<T, float>;
+  const int skipped = is_checked ? 0 : first[0];
+  const int size = matrix.rows() - skipped;
   const cpu::RealMatrix<T> root =
-      cpu::invert_factor(matrix.all().part(first[0], first[0], size, size));
-  double inflation = 0;
+      cpu::invert_factor(matrix.all().part(skipped, skipped, size, size));
+  if constexpr (is_checked) {
+    Eigen::ArrayX<T> variances = Eigen::ArrayX<T>::Zero(size);
+    for (int row = 0; row < size; ++row) {
+      variances.head(row + 1) += Eigen::ArrayX<T>::Map(root.row(row), row + 1).square();
+    }
+    if (!(curvatures * variances < static_cast<T>(largest_float_inflation)).all()) {
+      return std::nullopt;
+    }
+  }
   const auto block = [&]<int Order>(int parameter, int count) {
-    const int at = parameter - first[0];
+    const int at = parameter - skipped;
     const cpu::Block<const T> columns = root.all().part(at, at, size - at, count);
     Eigen::Matrix<T, Order, Order> product = Eigen::Matrix<T, Order, Order>::Zero();
     cpu::multiply(columns.transposed(), columns,
                   cpu::Block<T>{product.data(), count, count, Order});
-    for (int i = 0; i < count; ++i) {
-      inflation = std::max(inflation, curvatures[at + i] * product(i, i));
-    }
     return Eigen::Matrix<double, Order, Order>(noise / 2 * product.template cast<double>());
   };
   FitCovariances result{.step = *std::move(step),
                         .shared = block.template operator()<pose_size>(shared(), pose_size)};
   for (std::size_t p = 0; p < jacobians.size(); ++p) {
     result.own.push_back(block.template operator()<mode_count>(first[p], jacobians[p].own_count));
-  }
-  if (std::is_same_v<T, float> && !(inflation < largest_float_inflation)) {
-    return std::nullopt;
   }
   return result;
 }

@@ -34,6 +34,7 @@ struct NormalEquations {
             const SharedPrior& prior);
 
   /// Adds relative_ridge to the diagonal from there on. What nothing depends on stays put.
+  /// A float loses that ridge, and so may fail to be factored where a double is.
   void add_ridge_from(int parameter);
 
   /// Leaves the matrix factored. Absent if it is singular.

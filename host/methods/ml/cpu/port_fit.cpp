@@ -1,7 +1,7 @@
 #include "host/methods/ml/cpu/port_fit.hpp"
 
 #include "kernels/common/expect.hpp"
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 namespace scatterloc {
 

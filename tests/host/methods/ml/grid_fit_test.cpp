@@ -144,6 +144,34 @@ TEST_P(PathFitting, StepsAndCovariancesInFloatAgreeWithThoseInDouble) {
   }
 }
 
+TEST_P(PathFitting, CovariancesInFloatHoldForPathsAtAnyDistance) {
+  const TensorShape shape{{8, 8, 4, 4, 6}};
+  const Vector5 first(0.3, -1, 2, 0.5, 0.1);
+  const std::vector<PathJacobian> free(2);
+  const std::vector<PathDamping> holds(2, {0.5 * grid_apertures(shape)});
+  int in_float = 0;
+  for (const double snr : {1e3, 1e5, 1e6, 1e7}) {
+    for (double apart = 1e-3; apart < 0.3; apart *= 1.5) {
+      const Vector5 second = first + apart * Vector5(1, -0.5, 0.3, 1, -0.7);
+      const RealTensor tensor(tensor_of(
+          shape,
+          std::sqrt(snr) * (atom(shape, first) + std::polar(0.8, 1.0) * atom(shape, second))));
+      GridFit fit(tensor, {{first, second}, Eigen::Vector2d::Constant(1 / snr), Precision::single});
+      NormalEquations<float> floats = fit.linearize_roughly(free).value();
+      NormalEquations<double> doubles = fit.linearize(free);
+      floats.damp(free, holds, {});
+      doubles.damp(free, holds, {});
+      if (const auto found = floats.invert(free, 1)) {
+        ++in_float;
+        const Matrix5 expected = doubles.invert(free, 1).value().own[0];
+        const Vector5 ratios = found->own[0].diagonal().cwiseQuotient(expected.diagonal());
+        EXPECT_LT((ratios.array() - 1).abs().maxCoeff(), 0.02) << snr << ", " << apart;
+      }
+    }
+  }
+  EXPECT_GT(in_float, 10);
+}
+
 TEST_P(PathFitting, AnEarlierFitChangesNoResult) {
   const RandomProblem problem({{3, 2, 2, 3, 5}}, 13);
   const RealTensor tensor(tensor_of(problem.shape, problem.data));

@@ -1,4 +1,4 @@
-#include "kernels/cpu/real_cholesky.hpp"
+#include "kernels/cpu/fit/real_cholesky.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,70 +1,16 @@
-#include <type_traits>
-
-#include "kernels/common/expect.hpp"
 #include "kernels/cpu/complex_matrix.hpp"
 
+#include "kernels/common/expect.hpp"
+
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "kernels/cpu/fit/complex_matrix.cpp"
+#define HWY_TARGET_INCLUDE "kernels/cpu/complex_matrix.cpp"
 #include <hwy/foreach_target.h>
-#include <hwy/highway.h>
+
+#include "kernels/cpu/real_vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace scatterloc::cpu::HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-
-template <typename D, typename T>
-HWY_INLINE hn::Vec<D> load_doubles(D d, const T* from) {
-  if constexpr (std::is_same_v<T, float>) {
-    return hn::PromoteTo(d, hn::LoadU(hn::Rebind<float, D>(), from));
-  } else {
-    return hn::LoadU(d, from);
-  }
-}
-
-template <typename D, typename T>
-HWY_INLINE void store_doubles(const hn::Vec<D>& values, D d, T* to) {
-  if constexpr (std::is_same_v<T, float>) {
-    const hn::Rebind<float, D> floats;
-    hn::StoreU(hn::DemoteTo(floats, values), floats, to);
-  } else {
-    hn::StoreU(values, d, to);
-  }
-}
-
-/// Calls body(tag, column) for whole vectors of doubles, and then for single ones.
-template <typename Body>
-HWY_INLINE void for_each_vector(int columns, const Body& body) {
-  const hn::ScalableTag<double> d;
-  const int lanes = static_cast<int>(hn::Lanes(d));
-  int column = 0;
-  for (; column + lanes <= columns; column += lanes) {
-    body(d, column);
-  }
-  for (; column < columns; ++column) {
-    body(hn::CappedTag<double, 1>(), column);
-  }
-}
-
-template <typename From, typename To>
-void convert_rows(Block<const From> from, Block<To> to) {
-  for (int r = 0; r < from.rows; ++r) {
-    const From* in = from.row(r);
-    To* out = to.row(r);
-    for_each_vector(from.columns, [in, out](auto d, int j) HWY_ATTR {
-      store_doubles(load_doubles(d, in + j), d, out + j);
-    });
-  }
-}
-
-void round_rows(Block<const double> from, Block<float> to) {
-  convert_rows(from, to);
-}
-
-void widen_rows(Block<const float> from, Block<double> to) {
-  convert_rows(from, to);
-}
 
 void dot_columns(ComplexBlock<const double> a, ComplexBlock<const double> b,
                  std::complex<double>* dots) {
@@ -163,21 +109,9 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace scatterloc::cpu {
 
-HWY_EXPORT(round_rows);
-HWY_EXPORT(widen_rows);
 HWY_EXPORT(dot_columns);
 HWY_EXPORT(write_float_gram);
 HWY_EXPORT(write_double_gram);
-
-void convert(Block<const double> from, Block<float> to) {
-  SCATTERLOC_EXPECT(from.rows == to.rows && from.columns == to.columns && from.column_stride == 1);
-  HWY_DYNAMIC_DISPATCH(round_rows)(from, to);
-}
-
-void convert(Block<const float> from, Block<double> to) {
-  SCATTERLOC_EXPECT(from.rows == to.rows && from.columns == to.columns && from.column_stride == 1);
-  HWY_DYNAMIC_DISPATCH(widen_rows)(from, to);
-}
 
 Eigen::VectorXcd column_dots(ComplexBlock<const double> a, ComplexBlock<const double> b) {
   SCATTERLOC_EXPECT(a.rows() == b.rows() && a.columns() == b.columns());
