@@ -70,6 +70,9 @@ class PathMixture {
   const PathLikelihood& likelihood() const { return likelihood_; }
 
  private:
+  /// A path with lower odds has next to no weight in the fit or the evidence, so it is skipped.
+  static constexpr double negligible_ratio = 1e-3;
+
   /// The paths' normal equations, and apart from them what only bounds the pose.
   struct Equations {
     PoseEquations paths, bounds;

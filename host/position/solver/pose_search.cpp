@@ -7,62 +7,28 @@
 #include <numeric>
 
 #include "host/position/solver/map_seeds.hpp"
+#include "host/position/solver/seed_shortlist.hpp"
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {
 namespace {
 
-/// More than a step of the seeds' heading grid, so that neighbours on it count as one.
-constexpr double same_heading_rad = 0.2;
-
-/// Seeds within the noise of each other would converge to the same fit.
-constexpr double same_seed_sigmas = 2;
-
 /// Two fits this close are one maximum. The cap, a share of the reach, keeps a loose fit from
 /// absorbing distinct ones.
 constexpr double same_fit_sigmas = 0.5;
 constexpr double widest_same_fit_share = 0.05;
 
-/// Keeps impossible seeds off a shortlist that still has room.
-constexpr double least_seed_score = -1e3;
-
-/// Once a seed is this far beyond chance, a better one would have been among the first. Every path
-/// adds to what chance can score.
-constexpr double decisive_base_score = 40;
-constexpr double decisive_score_per_path = 3.5;
-
-/// Seeds with a direct path come first, and their number grows with the paths. The search does not
-/// stop before so many, which gives sets of bounces a chance to compete.
-constexpr int fewest_seeds = 60;
-constexpr std::size_t fewest_seeds_per_path = 2;
-
-/// Fits cost far more than scores, so this bounds the work at each level.
-constexpr std::size_t shortlist_size = 12;
-
 /// Odds of 6e-6 cannot change a status, and a level with odds of 1 in 150 is not worth expanding.
 constexpr double negligible_log_ratio = 12;  // for a candidate, against the best at its level
 constexpr double unlikely_log_ratio = 5;     // for a level, against the best level
 
-/// Seeds are many, so they are scored on the best paths alone. A tensor's are the costlier, and
-/// their ranks the more telling.
-constexpr std::size_t screened_paths = 24;
-constexpr std::size_t screened_tensor_paths = 14;
-
-/// If three in four paths fit a pose, two of the best four nearly always do. Twice as many tell
-/// the seeds apart. A seed within that share of the reach of a fit would only find it again.
-constexpr std::size_t brief_seed_paths = 4;
-constexpr std::size_t brief_screened_paths = 8;
-constexpr double brief_basin_share = 0.1;
-
-/// A seed that trails the best by this much on those paths alone is no rival to a pose that
-/// settles.
-constexpr double brief_score_margin = 15;
-
 /// A seed knows nothing of a small turn, and little of a missing angle. So its fit starts at a
 /// noise level that covers them, and steps down by this factor.
 constexpr double annealing_factor = 3;
-constexpr double incomplete_seed_angle_rad = to_radians(1);
+
+/// In a brief search, a seed within this share of the reach of a fit would only find it again.
+constexpr double brief_basin_share = 0.1;
 
 /// A seed on the map rests on one or two paths, so its fit starts at so many times their noise.
 constexpr double map_seed_noise_factor = 2;
@@ -72,112 +38,6 @@ constexpr double no_log_evidence = -1e9;
 
 double log_sum(double a, double b) {
   return std::max(a, b) + std::log1p(std::exp(-std::abs(a - b)));
-}
-
-bool coincide(const Hypothesis& a, const Hypothesis& b, double radius_m) {
-  return a.direct == b.direct && a.uses_map == b.uses_map &&
-         (a.pose.position - b.pose.position).norm() < radius_m &&
-         std::abs(wrap_angle(a.pose.heading_rad() - b.pose.heading_rad())) < same_heading_rad;
-}
-
-double seed_angle_rad(const RankedPaths& ranked, const PosePrior& prior) {
-  const RankedPath& best = ranked.paths[0];
-  const bool is_blend = best.is_from_tensor() && best.missing_count() == 1;
-  return std::hypot(prior.turn_rad, is_blend ? incomplete_seed_angle_rad : 0);
-}
-
-/// The best seeds for one noise level, no two of them at the same place.
-class Shortlist {
- public:
-  Shortlist(const RankedPath& best, const PathNoise& noise)
-      : station_(best.station), noise_(best.total_noise(noise)) {}
-
-  void offer(const Hypothesis& seed, double score) {
-    if (!(score > (entries_.size() < shortlist_size ? least_seed_score : entries_.back().first))) {
-      return;
-    }
-    const double radius_m =
-        same_seed_sigmas *
-        (noise_.angle_rad * (seed.pose.position - station_).norm() + noise_.range_m);
-    const auto twin = std::ranges::find_if(
-        entries_, [&](const auto& entry) { return coincide(entry.second, seed, radius_m); });
-    if (twin == entries_.end()) {
-      entries_.emplace_back(score, seed);
-    } else if (score > twin->first) {
-      *twin = {score, seed};
-    }
-    std::ranges::stable_sort(entries_, std::greater{},
-                             [](const auto& entry) { return entry.first; });
-    entries_.resize(std::min(entries_.size(), shortlist_size));
-  }
-
-  /// Drops the seeds whose scores are so far below the best.
-  void keep_within(double margin) {
-    const double least = entries_.empty() ? 0 : entries_.front().first - margin;
-    std::erase_if(entries_, [least](const auto& entry) { return entry.first < least; });
-  }
-
-  std::vector<Hypothesis> seeds() const {
-    std::vector<Hypothesis> seeds;
-    seeds.reserve(entries_.size());
-    for (const auto& entry : entries_) {
-      seeds.push_back(entry.second);
-    }
-    return seeds;
-  }
-
- private:
-  Vector3 station_;
-  PathNoise noise_;
-  std::vector<std::pair<double, Hypothesis>> entries_;
-};
-
-/// Scores every seed at each of the given levels, and returns each level's best.
-std::vector<Shortlist> shortlist_seeds(const RankedPaths& ranked, const SearchSpace& space,
-                                       std::span<const int> levels, Seeding seeding) {
-  const bool is_brief = seeding == Seeding::brief;
-  const std::size_t usual =
-      ranked.paths[0].is_from_tensor() ? screened_tensor_paths : screened_paths;
-  const std::size_t count = std::min(ranked.paths.size(), is_brief ? brief_screened_paths : usual);
-  const double decisive_score = decisive_base_score + decisive_score_per_path * count;
-  std::vector<PathMixture> mixtures;
-  std::vector<Shortlist> shortlists;
-  PathNoise coarsest;
-  for (const int level : levels) {
-    PathNoise noise = space.grid.noise(level);
-    noise.angle_rad = std::hypot(noise.angle_rad, seed_angle_rad(ranked, space.prior));
-    coarsest = noise.angle_rad > coarsest.angle_rad ? noise : coarsest;
-    mixtures.emplace_back(ranked, space.prior, noise);
-    shortlists.emplace_back(ranked.paths[0], noise);
-  }
-  std::vector<BounceMiss> misses;
-  double best = 0;
-  int seed_count = 0;
-  const SeedConsumer score_seed = [&](const Hypothesis& seed) {
-    const PoseFrame pose(seed.pose);
-    misses.clear();
-    for (const RankedPath& path : std::span(ranked.paths).first(count)) {
-      misses.push_back(nearest_bounce(path, pose, coarsest));
-    }
-    for (std::size_t k = 0; k < levels.size(); ++k) {
-      const Hypothesis whole =
-          ranked.station_count > 1 ? mixtures[k].with_direct_paths(seed) : seed;
-      const double score = mixtures[k].quick_score(whole, pose, misses);
-      shortlists[k].offer(whole, score);
-      best = std::max(best, score);
-    }
-    return ++seed_count < fewest_seeds + static_cast<int>(fewest_seeds_per_path * count) ||
-           best < decisive_score;
-  };
-  if (is_brief) {
-    for_each_seed(ranked.first(brief_seed_paths), space.prior, score_seed);
-    for (Shortlist& shortlist : shortlists) {
-      shortlist.keep_within(brief_score_margin);
-    }
-  } else {
-    for_each_seed(ranked, space.prior, score_seed);
-  }
-  return shortlists;
 }
 
 struct Level {
@@ -421,16 +281,15 @@ SearchResult search_poses(const RankedPaths& ranked, const SearchSpace& space,
   if (std::ranges::count(levels, likeliest) == 0) {
     levels.push_back(likeliest);
   }
-  const bool starts_only = seeding == Seeding::none;
-  const std::vector<Shortlist> shortlists =
-      starts_only ? std::vector<Shortlist>() : shortlist_seeds(ranked, space, levels, seeding);
+  std::vector<std::vector<Hypothesis>> seeds =
+      seeding == Seeding::none
+          ? std::vector(levels.size(), std::vector(starts.begin(), starts.end()))
+          : shortlist_seeds(ranked, space, levels, seeding);
   Search search(ranked, space, seeding == Seeding::brief ? brief_basin_share : 0);
   for (std::size_t k = 0; k < levels.size(); ++k) {
     search.visit(levels[k], starts);
-    std::vector<Hypothesis> seeds =
-        starts_only ? std::vector(starts.begin(), starts.end()) : shortlists[k].seeds();
-    search.anneal(levels[k], seeds);
-    search.visit(levels[k], seeds);
+    search.anneal(levels[k], seeds[k]);
+    search.visit(levels[k], seeds[k]);
   }
   search.spread();
   if (ranked.map != nullptr) {
