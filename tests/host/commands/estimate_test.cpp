@@ -82,9 +82,8 @@ TEST_F(Estimate, GuardNulls) {
 TEST_F(Estimate, SaysWhenAWideBandStaysWhole) {
   run(Recording(wide_link, indices_from(-256, 512), 10, 1));
   EXPECT_EQ(said.find("not reduced"), std::string::npos) << said;
-  run(Recording(wide_link, indices_from(-256, 512), 10, 1).zero_where([](int place) {
-    return place * place % 101 % 3 == 1;
-  }));
+  run(Recording(street_link(1536, 120e3, 2), indices_from(-768, 1536), 10, 1)
+          .zero_where([](int place) { return place * place % 1009 % 5 != 0; }));
   expect_located_within(0.2);
   expect_said("the wide band was not reduced in 1 of the tensors");
 }

@@ -119,12 +119,13 @@ TEST_P(PathFitting, NormalEquationsMatchFiniteDifferences) {
 TEST_P(PathFitting, StepsAndCovariancesInFloatAgreeWithThoseInDouble) {
   RandomProblem problem({{4, 3, 5, 4, 6}}, 11);
   const RealTensor tensor(tensor_of(problem.shape, problem.data));
-  const std::vector<PathDamping> dampings(11, {Vector5::Constant(1e-9)});
-  const SharedPrior prior{PoseVector::Ones()};
+  std::vector<PathDamping> dampings(11, {Vector5::Ones(), 1});
+  const SharedPrior prior{PoseVector::Constant(10)};
   for (const bool has_twins : {false, true}) {
     if (has_twins) {
       problem.frequencies[1] = problem.frequencies[0] + Vector5::Constant(0.02);
       std::ranges::fill(problem.jacobians, PathJacobian{});
+      std::ranges::fill(dampings, PathDamping{Vector5::Constant(1e-9)});
     }
     const Eigen::VectorXd ridges = Eigen::VectorXd::Constant(11, 1e-7);
     GridFit rough(tensor, {problem.frequencies, ridges, Precision::single});
