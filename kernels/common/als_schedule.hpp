@@ -37,7 +37,7 @@ inline constexpr int growth_sweeps = 20;
 /// columns are left zero, and the sweeps keep them so.
 inline constexpr double negligible_component = 1e-11;
 
-inline constexpr double faint_share = 0.01;
+inline constexpr double faint_share = 0.017;
 
 /// Vectors past MDL's cost little where the core is small, and let close paths part. Where it is
 /// large and saturated, a third faint vector would only add half again to every sweep.
@@ -55,6 +55,9 @@ inline constexpr double first_whole_sweep_slack = 2000;
 /// A core that lacks a faint tail leaves the columns short of it, and that first sweep would take
 /// them only part of the way.
 inline constexpr float tail_relaxation = 1.25F;
+
+/// Diffuse clusters alone seldom put more than this ratio of the rest into the first vector.
+inline constexpr double dominant_ratio = 1.5;
 
 /// Over-relaxation and momentum each speed up the slow directions of the misfit, and more so
 /// together. The fastest ones would then swing unless (relaxation - 1) (1 + 2 momentum) < 1.
@@ -92,9 +95,29 @@ constexpr int cp_rank(const std::array<int, mode_count>& mode_ranks, const CpOpt
   return rank < max_cp_rank ? rank : max_cp_rank;
 }
 
+struct SignalEnergy {
+  double first, rest;  // of a mode's first singular vector, and of the others that MDL finds
+};
+
+/// In the mode that has most past its first vector. A direct path is nearly all in `first`.
+constexpr SignalEnergy widest_signal(const std::array<const double*, mode_count>& spectra,
+                                     const std::array<int, mode_count>& mode_ranks) {
+  SignalEnergy widest{};
+  for (int mode = 0; mode < mode_count; ++mode) {
+    const double noise = spectra[mode][mode_ranks[mode]];
+    double rest = 0;
+    for (int i = 1; i < mode_ranks[mode]; ++i) {
+      rest += spectra[mode][i] - noise;
+    }
+    widest = rest > widest.rest ? SignalEnergy{spectra[mode][0] - noise, rest} : widest;
+  }
+  return widest;
+}
+
 /// The core keeps the singular vectors that MDL finds. Where MDL has run out of eigenvalues, there
-/// are more paths than components anyway, and a tail holding under faint_share of the signal is
-/// dropped. A rank above every MDL rank widens all modes. `spectra` are descending.
+/// are more paths than components anyway, and a tail holding under faint_share of
+/// widest_signal().rest is dropped. A rank above every MDL rank widens all modes. `spectra` are
+/// descending.
 constexpr TensorShape choose_core(const TensorShape& shape,
                                   const std::array<const double*, mode_count>& spectra,
                                   const std::array<int, mode_count>& mode_ranks, int rank) {
@@ -111,15 +134,13 @@ constexpr TensorShape choose_core(const TensorShape& shape,
   const int least_extent = saturated && largest_rank >= least_large_rank
                                ? int{least_saturated_extent}
                                : int{least_core_extent};
+  const double faint = saturated ? faint_share * widest_signal(spectra, mode_ranks).rest : 0;
   TensorShape core;
   for (int mode = 0; mode < mode_count; ++mode) {
     const double* spectrum = spectra[mode];
     int kept = mode_ranks[mode];
     const double noise = spectrum[kept];
-    double droppable = 0;
-    for (int i = 0; i < kept && saturated; ++i) {
-      droppable += faint_share * (spectrum[i] - noise);
-    }
+    double droppable = faint;
     for (; kept > 0 && spectrum[kept - 1] - noise < droppable; --kept) {
       droppable -= spectrum[kept - 1] - noise;
     }
@@ -129,12 +150,16 @@ constexpr TensorShape choose_core(const TensorShape& shape,
   return core;
 }
 
-constexpr bool lacks_tail(const TensorShape& core, const std::array<int, mode_count>& mode_ranks) {
-  bool lacks = false;
+/// Of the first sweep over the whole tensor. Beside a dominant path, a longer step costs accuracy.
+constexpr float first_whole_relaxation(const TensorShape& core,
+                                       const std::array<const double*, mode_count>& spectra,
+                                       const std::array<int, mode_count>& mode_ranks) {
+  bool lacks_tail = false;
   for (int mode = 0; mode < mode_count; ++mode) {
-    lacks = lacks || core[mode] < mode_ranks[mode];
+    lacks_tail = lacks_tail || core[mode] < mode_ranks[mode];
   }
-  return lacks;
+  const SignalEnergy signal = widest_signal(spectra, mode_ranks);
+  return lacks_tail && signal.first < dominant_ratio * signal.rest ? float{tail_relaxation} : 1;
 }
 
 /// Decides after each sweep whether to stop, and how far to extrapolate before and during the next:
@@ -146,10 +171,10 @@ class AlsSchedule {
       : energy_(energy), tolerance_(tolerance), max_sweeps_(max_sweeps) {}
 
   static constexpr AlsSchedule for_whole_tensor(double energy, const CpOptions& options,
-                                                bool core_lacks_tail) {
+                                                float first_relaxation) {
     AlsSchedule schedule(energy, whole_tensor_slack * options.tolerance, options.max_sweeps);
     schedule.first_tolerance_ = first_whole_sweep_slack * options.tolerance;
-    schedule.first_relaxation_ = core_lacks_tail ? float{tail_relaxation} : 1;
+    schedule.first_relaxation_ = first_relaxation;
     return schedule;
   }
 

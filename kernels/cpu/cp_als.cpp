@@ -30,10 +30,10 @@ class CpSolver {
     const AlsSchedule first =
         sweeper_.converge(core, {energy, options.tolerance, options.max_sweeps}, core_factors_);
     expand(tensor.shape, spectra);
+    const float relaxation = first_whole_relaxation(core_shape, values, result.mode_ranks);
     const AlsSchedule last = sweeper_.converge(
-        tensor.values.data(),
-        AlsSchedule::for_whole_tensor(energy, options, lacks_tail(core_shape, result.mode_ranks)),
-        factors_, contract_delay_slices());
+        tensor.values.data(), AlsSchedule::for_whole_tensor(energy, options, relaxation), factors_,
+        contract_delay_slices());
     result.sweeps = first.sweeps() + last.sweeps();
     result.misfit = last.misfit() / energy;
     write_normalized(result);

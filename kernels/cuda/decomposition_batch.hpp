@@ -53,6 +53,7 @@ struct Fit {
   int failed_mode;  // whose eigenvalues did not converge, or -1
   int failed_info;
   TensorShape core;
+  float first_relaxation;  // of the sweeps over the whole tensor
   int sweeps;
   double energy;
   double misfit;

@@ -271,8 +271,7 @@ SCATTERLOC_DEVICE void run(Block& block, FitWhole::Shared& shared, const FitWhol
   expand_factors(block.thread(), batch, item, shared.matrices);
   const AlsSchedule schedule =
       converge(block, shared, batch.tensors[item],
-               AlsSchedule::for_whole_tensor(fit.energy, batch.options,
-                                             lacks_tail(fit.core, fit.mode_ranks)));
+               AlsSchedule::for_whole_tensor(fit.energy, batch.options, fit.first_relaxation));
   if (block.thread() < fit.rank) {
     store_normalized(shared.matrices, block.thread(), {batch.factors[item], fit.rank});
   }

@@ -56,6 +56,7 @@ SCATTERLOC_DEVICE void plan_fit(const DecompositionBatch& batch, std::int64_t it
     spectra[mode] = spectrum_of(batch, item, mode);
   }
   fit.core = choose_core(batch.shape, spectra, fit.mode_ranks, fit.rank);
+  fit.first_relaxation = first_whole_relaxation(fit.core, spectra, fit.mode_ranks);
   fit.sweeps = 0;
   fit.misfit = 0;
   batch.fits[item] = fit;

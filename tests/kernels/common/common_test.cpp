@@ -105,7 +105,7 @@ TEST(AlsSchedule, StaysStableAndSpeedsUpInALongValley) {
 }
 
 TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExplained) {
-  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}, false); };
+  const auto whole = [] { return AlsSchedule::for_whole_tensor(100, {.tolerance = 1e-5}, 1); };
   EXPECT_FALSE(whole().next(30, 0.2));
   EXPECT_TRUE(whole().next(95, 0.2));
   AlsSchedule schedule = whole();
@@ -114,13 +114,9 @@ TEST(AlsSchedule, SweepsTheWholeTensorAgainUnlessTheCoreHeldNearlyAllThatIsExpla
   EXPECT_FALSE(schedule.next(29.78, 0.02));
 }
 
-TEST(AlsSchedule, OverRelaxesOnlyTheFirstSweepAfterACoreThatLacksATail) {
-  const TensorShape core{{7, 5, 7, 7, 3}};
-  EXPECT_FALSE(lacks_tail(core, {7, 5, 6, 7, 1}));
-  ASSERT_TRUE(lacks_tail(core, {7, 6, 6, 7, 1}));
-  EXPECT_EQ(AlsSchedule::for_whole_tensor(100, {}, false).relaxation(), 1);
-  AlsSchedule schedule = AlsSchedule::for_whole_tensor(100, {}, true);
-  EXPECT_GT(schedule.relaxation(), 1);
+TEST(AlsSchedule, OverRelaxesOnlyTheFirstSweepOfTheWholeTensor) {
+  AlsSchedule schedule = AlsSchedule::for_whole_tensor(100, {}, 1.25F);
+  EXPECT_EQ(schedule.relaxation(), 1.25F);
   ASSERT_TRUE(schedule.next(30, 10));
   EXPECT_EQ(schedule.relaxation(), 1);
 }
@@ -133,6 +129,18 @@ TEST(AlsCore, DropsAFaintThirdVectorOnlyWhereMdlHasRunOutOfEigenvalues) {
   EXPECT_EQ(choose_core(shape, spectra, {7, 7, 7, 7, 3}, 7)[delay_mode], 2);
   EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 3}, 6)[delay_mode], 3);
   EXPECT_EQ(choose_core(shape, spectra, {6, 6, 6, 6, 1}, 6)[delay_mode], 3);
+}
+
+TEST(AlsCore, ADirectPathDoesNotMakeTheRestFaint) {
+  const TensorShape shape{{8, 8, 8, 8, 10}};
+  for (const double first : {30.0, 3000.0}) {
+    const std::array<double, 10> spectrum{first, 20, 10, 5, 2, 1, 0.1};
+    const std::array spectra{spectrum.data(), spectrum.data(), spectrum.data(), spectrum.data(),
+                             spectrum.data()};
+    EXPECT_EQ(choose_core(shape, spectra, {7, 7, 7, 7, 3}, 7)[0], 6) << first;
+    EXPECT_EQ(first_whole_relaxation({{6, 6, 6, 6, 3}}, spectra, {7, 7, 7, 7, 3}) > 1, first < 100);
+    EXPECT_EQ(first_whole_relaxation({{7, 7, 7, 7, 3}}, spectra, {7, 7, 7, 7, 3}), 1);
+  }
 }
 
 TEST(Tensor, HoldsValuesOfAnyScale) {
