@@ -152,7 +152,8 @@ TEST_P(PathFitting, CovariancesInFloatHoldForPathsAtAnyDistance) {
   const std::vector<PathDamping> holds(2, {0.5 * grid_apertures(shape)});
   int in_float = 0;
   for (const double snr : {1e3, 1e5, 1e6, 1e7}) {
-    for (double apart = 1e-3; apart < 0.3; apart *= 1.5) {
+    for (int step = 0; step < 15; ++step) {
+      const double apart = 1e-3 * std::pow(1.5, step);
       const Vector5 second = first + apart * Vector5(1, -0.5, 0.3, 1, -0.7);
       const RealTensor tensor(tensor_of(
           shape,
