@@ -1,6 +1,7 @@
 #include "host/map/plane_tally.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "host/map/plane_search.hpp"

@@ -37,6 +37,7 @@ inline constexpr int growth_sweeps = 20;
 /// columns are left zero, and the sweeps keep them so.
 inline constexpr double negligible_component = 1e-11;
 
+/// Of widest_signal().rest. A larger tail would raise the position error by a percent or more.
 inline constexpr double faint_share = 0.017;
 
 /// Vectors past MDL's cost little where the core is small, and let close paths part. Where it is
@@ -56,7 +57,7 @@ inline constexpr double first_whole_sweep_slack = 2000;
 /// them only part of the way.
 inline constexpr float tail_relaxation = 1.25F;
 
-/// Diffuse clusters alone seldom put more than this ratio of the rest into the first vector.
+/// Without a direct path, a SignalEnergy's `first` is seldom over this many times its `rest`.
 inline constexpr double dominant_ratio = 1.5;
 
 /// Over-relaxation and momentum each speed up the slow directions of the misfit, and more so

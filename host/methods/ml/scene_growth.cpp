@@ -5,7 +5,6 @@
 
 #include "host/methods/ml/path_search.hpp"
 #include "host/methods/ml/peak_bounce.hpp"
-#include "host/methods/tensor_paths.hpp"
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 

@@ -8,7 +8,6 @@
 
 #include "host/position/solver/map_seeds.hpp"
 #include "host/position/solver/seed_shortlist.hpp"
-#include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"
 
 namespace scatterloc {

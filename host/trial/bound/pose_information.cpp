@@ -188,8 +188,8 @@ std::optional<PoseInformation> port_information(const LinkSetup& link,
   const Vector3 if_all_else_known =
       equations.matrix.array().matrix().diagonal().segment<3>(equations.shared());
   equations.add_ridge_from(0);
-  for (int row = 0; row < equations.matrix.rows();
-       ++row) {  // the elimination works on whole blocks
+  // The elimination works on whole blocks, so it reads below the diagonal.
+  for (int row = 0; row < equations.matrix.rows(); ++row) {
     std::fill_n(equations.matrix.row(row), row, 0.0);
   }
   return invert_for_pose(equations.matrix.all(), pose_size, if_all_else_known);

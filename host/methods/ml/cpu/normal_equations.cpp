@@ -1,6 +1,7 @@
 #include "host/methods/ml/cpu/normal_equations.hpp"
 
 #include <algorithm>
+#include <type_traits>
 
 #include "host/position/tolerances.hpp"
 #include "kernels/common/expect.hpp"

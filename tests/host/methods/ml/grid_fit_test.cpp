@@ -167,7 +167,7 @@ TEST_P(PathFitting, CovariancesInFloatHoldForPathsAtAnyDistance) {
         ++in_float;
         const Matrix5 expected = doubles.invert(free, 1).value().own[0];
         const Vector5 ratios = found->own[0].diagonal().cwiseQuotient(expected.diagonal());
-        EXPECT_LT((ratios.array() - 1).abs().maxCoeff(), 0.02) << snr << ", " << apart;
+        EXPECT_LT((ratios.array() - 1).abs().maxCoeff(), 0.01) << snr << ", " << apart;
       }
     }
   }
